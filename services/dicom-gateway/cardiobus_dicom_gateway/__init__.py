@@ -1,0 +1,1 @@
+"""The DICOM edge: associations in, messages out."""

@@ -1,0 +1,1 @@
+"""Radiation dose, from performed steps and dose reports."""

@@ -1,0 +1,1 @@
+"""Emulators of the department's devices."""

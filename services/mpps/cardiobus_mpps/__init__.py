@@ -1,0 +1,1 @@
+"""Performed procedure steps (PS3.4 F.7)."""

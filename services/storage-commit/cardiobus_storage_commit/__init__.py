@@ -1,0 +1,1 @@
+"""Storage commitments and their delivery (PS3.4 J.3)."""

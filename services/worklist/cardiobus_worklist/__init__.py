@@ -1,0 +1,1 @@
+"""Patients, orders and rooms, and the answers to worklist queries."""

@@ -1,0 +1,1 @@
+"""DICOM rules that more than one service needs."""
