@@ -1,0 +1,25 @@
+"""The services, and which events each of them follows.
+
+Every process declares these subscriptions before it publishes, so an event waits for a service that has
+never yet run. A test holds the table to what the services really follow.
+"""
+
+SERVICES = (
+    "worklist",
+    "mpps",
+    "storage-commit",
+    "archive",
+    "dose",
+    "audit",
+    "dicom-gateway",
+    "hl7-gateway",
+    "console",
+)
+
+SUBSCRIPTIONS: dict[str, frozenset[str]] = {
+    "worklist": frozenset({"StepChanged", "InstanceStored", "DoseChanged", "AttentionRaised"}),
+    "mpps": frozenset({"StudyCorrected", "DeviceConnected"}),
+    "storage-commit": frozenset({"InstanceStored", "DeviceConnected"}),
+    "archive": frozenset({"StudyCorrected", "OrderChanged"}),
+    "dose": frozenset({"StepChanged", "InstanceStored", "StudyCorrected"}),
+}

@@ -1,0 +1,7 @@
+"""`[audit]`: the audit trail."""
+
+from cardiobus.settings.base import Section
+
+
+class AuditSettings(Section):
+    pass

@@ -1,0 +1,7 @@
+"""`[dose]`: radiation dose."""
+
+from cardiobus.settings.base import Section
+
+
+class DoseSettings(Section):
+    pass

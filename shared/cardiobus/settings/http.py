@@ -1,0 +1,22 @@
+"""`[http]`: the API and the pages."""
+
+from pydantic import Field, SecretStr
+
+from cardiobus.settings.base import Port
+from cardiobus.settings.listener import Listener
+
+
+class HttpSettings(Listener):
+    port: Port = Field(default=8080, description="The port of the API and the pages.")
+    token: SecretStr | None = Field(
+        default=None, description="The admin bearer token. Unset, one is made and kept in `data_dir`."
+    )
+    url: str | None = Field(
+        default=None, description="Where commands and links find the console, if not at `host` and `port`."
+    )
+
+    @property
+    def base_url(self) -> str:
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        own = f"{'https' if self.tls else 'http'}://{f'[{host}]' if ':' in host else host}:{self.port}"
+        return (self.url or own).rstrip("/")
