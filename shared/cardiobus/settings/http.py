@@ -14,6 +14,15 @@ class HttpSettings(Listener):
     url: str | None = Field(
         default=None, description="Where commands and links find the console, if not at `host` and `port`."
     )
+    session_idle_minutes: float = Field(
+        default=60, gt=0, le=525_600, description="A session ends this long after its user's last action."
+    )
+    session_hours: float = Field(
+        default=12, gt=0, le=8760, description="A session ends this long after signing in."
+    )
+    login_attempts: int = Field(
+        default=5, ge=1, description="Wrong passwords for one name before each further try has to wait."
+    )
 
     @property
     def base_url(self) -> str:

@@ -1,0 +1,148 @@
+"""Dose in an X-Ray Radiation Dose SR (PS3.16 TID 10001), whether or not it names its template."""
+
+from statistics import fmean
+from typing import Any
+
+from cardiobus.dicom import attributes as attr
+from cardiobus.dicom.attributes import Attributes
+from cardiobus.dose.quantities import IrradiationEvent, Totals
+from cardiobus_dose.readers.clock import iso_date_time
+from cardiobus_dose.readers.content import Content
+from cardiobus_dose.reading import FLUOROSCOPY, Reading, Source, add, add_totals
+
+ACCUMULATED_DOSE = "113702"
+IRRADIATION_EVENT = "113706"
+SCOPE_OF_ACCUMULATION = "113705"
+STUDY_SCOPE = "113014"
+STEP_UID = "121126"
+OBSERVER_UID = "121012"
+OBSERVER_NAME = "121013"
+PLANE = "113764"
+EVENT_UID = "113769"
+EVENT_TYPE = "113721"
+EVENT_STARTED = "111526"
+PROTOCOL = "125203"
+FILTER_MATERIAL = "113757"
+
+ALL_PLANES = "all"
+_PLANES = {"113620": "A", "113621": "B", "113622": "single", "113890": ALL_PLANES}
+_KINDS = {
+    "P5-06000": FLUOROSCOPY,
+    "44491008": FLUOROSCOPY,
+    "113611": "stationary acquisition",
+    "113612": "stepping acquisition",
+    "113613": "rotational acquisition",
+}
+_TOTALS = {
+    "dap_gy_cm2": "113722",
+    "air_kerma_mgy": "113725",
+    "fluoro_dap_gy_cm2": "113726",
+    "acquisition_dap_gy_cm2": "113727",
+    "fluoro_air_kerma_mgy": "113728",
+    "acquisition_air_kerma_mgy": "113729",
+    "fluoro_time_s": "113730",
+    "frames": "113731",
+    "acquisition_time_s": "113855",
+}
+# A quantity's codes, in order of preference.
+_EVENT = {
+    "dap_gy_cm2": ("122130",),
+    "air_kerma_mgy": ("113738",),
+    "kvp": ("113733",),
+    "tube_current_ma": ("113734", "113767"),
+    "exposure_time_ms": ("113824", "113735"),
+    "exposure_mas": ("113736",),
+    "duration_s": ("113742",),
+    "pulses": ("113768",),
+    "pulse_rate_per_s": ("113791",),
+    "pulse_width_ms": ("113793",),
+    "primary_angle_deg": ("112011",),
+    "secondary_angle_deg": ("112012",),
+    "source_detector_mm": ("113750",),
+}
+# TID 10003B lets these come once a pulse. Exposure adds up over an event; the others are averaged.
+_PER_PULSE = {"kvp", "tube_current_ma", "pulse_width_ms", "exposure_mas"}
+
+
+def read_report(report: Attributes) -> Reading:
+    content = Content(report)
+    reading = _identify(report, content)
+    for container in content.items(ACCUMULATED_DOSE):
+        accumulated = Content(container)
+        plane = _PLANES.get(accumulated.code(PLANE), "single")
+        reading.planes.setdefault(plane, _totals(accumulated, reading))
+    reading.totals = _over_planes(reading)
+    reading.events = [_event(Content(item), reading) for item in content.items(IRRADIATION_EVENT)]
+    if not reading.planes:
+        reading.flag("the report states no totals for projection X-ray")
+    return reading
+
+
+def _identify(report: Attributes, content: Content) -> Reading:
+    scope = Content(next(iter(content.items(SCOPE_OF_ACCUMULATION)), {}))
+    scope_uids = [
+        attr.text(item, "UID")
+        for parent in content.items(SCOPE_OF_ACCUMULATION)
+        for item in attr.items(parent, "ContentSequence")
+    ]
+    steps = [scope.text(STEP_UID)] + [
+        attr.text(item, "ReferencedSOPInstanceUID")
+        for item in attr.items(report, "ReferencedPerformedProcedureStepSequence")
+    ]
+    names = [attr.text(report, "StationName").strip(), content.text(OBSERVER_NAME)]
+    return Reading(
+        source=Source.REPORT,
+        uid=attr.text(report, "SOPInstanceUID"),
+        equipment=content.text(OBSERVER_UID) or attr.text(report, "DeviceSerialNumber"),
+        stations=[name for name in names if name],
+        references=[uid for uid in steps if uid],
+        scope=next(filter(None, scope_uids), ""),
+        covers_study=content.code(SCOPE_OF_ACCUMULATION) == STUDY_SCOPE,
+        time=attr.text(report, "ContentDate") + attr.text(report, "ContentTime"),
+    )
+
+
+def _totals(accumulated: Content, reading: Reading) -> Totals:
+    return Totals(
+        **{
+            quantity: reading.convert(quantity, *measured)
+            for quantity, code in _TOTALS.items()
+            for measured in accumulated.measurements(code)[:1]
+        }
+    )
+
+
+def _over_planes(reading: Reading) -> Totals:
+    """The planes added up, but for what the report itself states for all planes together."""
+    planes = [totals for plane, totals in reading.planes.items() if plane != ALL_PLANES]
+    stated = reading.planes.get(ALL_PLANES, Totals()).model_dump(exclude_none=True)
+    for quantity in ("dap_gy_cm2", "air_kerma_mgy"):
+        missing = [getattr(totals, quantity) is None for totals in planes]
+        if any(missing) and not all(missing) and quantity not in stated:
+            reading.flag(f"{quantity}: one plane gives no value, so the total may be too low")
+    return add_totals(planes).model_copy(update=stated)
+
+
+def _event(event: Content, reading: Reading) -> IrradiationEvent:
+    found: dict[str, Any] = {}
+    per_pulse: dict[str, list[float]] = {}
+    for quantity, codes in _EVENT.items():
+        measured = next(filter(None, map(event.measurements, codes)), [])
+        converted = (reading.convert(quantity, value, unit) for value, unit in measured)
+        series = [amount for amount in converted if amount is not None]
+        if len(series) > 1 and quantity in _PER_PULSE:
+            per_pulse[quantity] = series
+            found[quantity] = add(series) if quantity == "exposure_mas" else fmean(series)
+        elif series:
+            found[quantity] = series[0]
+    materials = (attr.text(concept, "CodeMeaning") for concept in event.concepts(FILTER_MATERIAL))
+    return IrradiationEvent(
+        uid=event.text(EVENT_UID) or None,
+        started=iso_date_time(event.text(EVENT_STARTED)),
+        kind=_KINDS.get(event.code(EVENT_TYPE)),
+        plane=_PLANES.get(event.code(PLANE)),
+        protocol=event.text(PROTOCOL) or None,
+        filters=[material for material in materials if material],
+        per_pulse=per_pulse,
+        **found,
+    )

@@ -1,0 +1,1 @@
+"""The quantities of radiation dose and their units, as messages and settings name them."""
