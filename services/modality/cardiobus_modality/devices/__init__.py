@@ -1,0 +1,1 @@
+"""One emulator a system, each speaking as its conformance statement says."""

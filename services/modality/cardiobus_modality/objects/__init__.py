@@ -1,0 +1,1 @@
+"""What the emulators record: synthetic ECGs, reports, cine runs and dose."""

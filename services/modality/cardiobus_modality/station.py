@@ -1,0 +1,37 @@
+"""What an engineer types into a device: its own title and port, and the server for each service."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Peer:
+    title: str
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"{self.title} at {self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Station:
+    """A service whose server is None is switched off on the device."""
+
+    title: str
+    worklist: Peer | None
+    steps: Peer | None
+    storage: Peer | None
+    commitment: Peer | None
+    listen_host: str = "127.0.0.1"
+    # Where commitment reports and notifications arrive. None: the device does not listen. 0: any free port.
+    listen_port: int | None = None
+    charset: str = "ISO_IR 100"
+    # Seconds to wait for an answer, in place of the device's own default.
+    timeout: float | None = None
+    # Seconds to wait for a commitment report or a notification.
+    patience: float = 30
+
+    @classmethod
+    def served_by(cls, server: Peer, title: str, listen_port: int | None = None) -> "Station":
+        """A station that has one server for everything."""
+        return cls(title, server, server, server, server, listen_port=listen_port)
