@@ -1,0 +1,177 @@
+"""Walks the elements of an encoded dataset (PS3.5 7) without loading their values.
+
+pydicom reads a dataset into memory and recurses as deep as the input asks. Objects here run to gigabytes
+and come from the network, so their structure is found by this walker and only small parts are decoded.
+"""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import BinaryIO, NamedTuple
+
+MAX_DEPTH = 64
+MAX_ELEMENTS = 2_000_000
+
+ITEM = 0xFFFEE000
+ITEM_END = 0xFFFEE00D
+SEQUENCE_END = 0xFFFEE0DD
+PIXEL_DATA = 0x7FE00010
+UNDEFINED_LENGTH = 0xFFFFFFFF
+
+_LONG_VRS = frozenset({"OB", "OD", "OF", "OL", "OV", "OW", "SQ", "SV", "UC", "UN", "UR", "UT", "UV"})
+_VRS = {bytes([a, b]): chr(a) + chr(b) for a in range(65, 91) for b in range(65, 91)}
+_UNPACK = {True: struct.Struct("<HHI").unpack_from, False: struct.Struct(">HHI").unpack_from}
+# One level of nesting takes at least an element header and an item header.
+_BYTES_PER_LEVEL = 16
+
+
+class MalformedObject(ValueError):
+    """The bytes are not a dataset, or are past a stated limit. The message holds no patient data."""
+
+
+class LimitExceeded(MalformedObject):
+    pass
+
+
+class Encoding(NamedTuple):
+    implicit: bool
+    little: bool
+
+
+IMPLICIT = Encoding(implicit=True, little=True)
+EXPLICIT = Encoding(implicit=False, little=True)
+
+
+@dataclass(slots=True)
+class Span:
+    """Where an element or item lies. `vr` is "" where the encoding does not give it."""
+
+    tag: int
+    vr: str
+    length: int | None
+    start: int
+    value_start: int
+    encoding: Encoding
+    depth: int
+    end: int | None
+
+    @property
+    def inner_encoding(self) -> Encoding:
+        # A sequence of unknown VR is always implicit little endian inside (PS3.5 6.2.2).
+        return IMPLICIT if self.vr == "UN" else self.encoding
+
+
+def element_header(tag: int, vr: str, length: int, encoding: Encoding) -> bytes:
+    order = "<" if encoding.little else ">"
+    group, number = divmod(tag, 0x10000)
+    if encoding.implicit or group == 0xFFFE:
+        return struct.pack(f"{order}HHI", group, number, length)
+    if vr in _LONG_VRS or length > 0xFFFF:
+        long_vr = vr if vr in _LONG_VRS else "UN"
+        return struct.pack(f"{order}HH2sHI", group, number, long_vr.encode(), 0, length)
+    return struct.pack(f"{order}HH2sH", group, number, vr.encode(), length)
+
+
+class Walker:
+    def __init__(self, stream: BinaryIO, size: int) -> None:
+        self.stream = stream
+        self.size = size
+        self._budget = MAX_ELEMENTS
+
+    def encoding_at(self, offset: int, declared: Encoding) -> Encoding:
+        """Some writers declare explicit VR and write implicit, or the reverse."""
+        self.stream.seek(offset + 4)
+        return Encoding(self.stream.read(2) not in _VRS, declared.little)
+
+    def span_at(self, offset: int, encoding: Encoding, depth: int = 0) -> Span:
+        self._budget -= 1
+        if self._budget < 0:
+            raise LimitExceeded(f"The dataset has more than {MAX_ELEMENTS:,} elements")
+        self.stream.seek(offset)
+        head = self.stream.read(12)
+        if len(head) < 8:
+            raise MalformedObject("The dataset is cut short")
+        group, number, length = _UNPACK[encoding.little](head)
+        value_start = offset + 8
+        vr = "" if encoding.implicit or group == 0xFFFE else _VRS.get(head[4:6], "")
+        if vr in _LONG_VRS:
+            length = int.from_bytes(head[8:], "little" if encoding.little else "big")
+            value_start += 4
+        elif vr:
+            length = length >> 16 if encoding.little else length & 0xFFFF
+        tag = group << 16 | number
+        if length == UNDEFINED_LENGTH:
+            return Span(tag, vr, None, offset, value_start, encoding, depth, None)
+        if value_start + length > self.size:
+            raise MalformedObject(f"The dataset is cut short in element ({group:04X},{number:04X})")
+        return Span(tag, vr, length, offset, value_start, encoding, depth, value_start + length)
+
+    def top_level(self, start: int, encoding: Encoding) -> Iterator[Span]:
+        """The elements of the dataset itself. Padding after the last one is passed over."""
+        self._budget = MAX_ELEMENTS
+        offset = start
+        while offset + 8 <= self.size:
+            span = self.span_at(offset, encoding)
+            if span.tag == 0 and offset > start:
+                return
+            if span.tag >> 16 != 0xFFFE:
+                yield span
+            offset = self.end_of(span)
+
+    def children(self, parent: Span) -> Iterator[Span]:
+        """The items of a sequence, the fragments of pixel data, or the elements of an item."""
+        depth = parent.depth + (parent.tag != ITEM)
+        if depth > MAX_DEPTH:
+            raise LimitExceeded(f"Sequences are nested more than {MAX_DEPTH} deep")
+        offset, encoding = parent.value_start, parent.inner_encoding
+        limit = None if parent.length is None else offset + parent.length
+        while limit is None or offset + 8 <= limit:
+            span = self.span_at(offset, encoding, depth)
+            if span.tag in (ITEM_END, SEQUENCE_END):
+                parent.end = limit or span.value_start
+                return
+            if (span.tag == ITEM) == (parent.tag == ITEM):
+                raise MalformedObject("A sequence holds something other than items")
+            yield span
+            offset = span.end or self.end_of(span)
+
+    def end_of(self, span: Span) -> int:
+        if span.end is None:
+            for _ in self.children(span):
+                pass
+        assert span.end is not None
+        return span.end
+
+    def check_nesting(self, span: Span) -> None:
+        """Refuse what is nested too deep, looking only into values long enough to be so."""
+        if span.length is not None and span.length < (MAX_DEPTH - span.depth) * _BYTES_PER_LEVEL:
+            return
+        if span.tag != ITEM and not self.holds_items(span):
+            return
+        try:
+            for child in self.children(span):
+                self.check_nesting(child)
+        except MalformedObject as error:
+            # Where the length is stated, damage inside does not hide what follows.
+            if span.length is None or isinstance(error, LimitExceeded):
+                raise
+
+    def holds_items(self, span: Span) -> bool:
+        """Whether the element is a sequence, going by its bytes where the VR is not given."""
+        if span.vr not in ("", "UN") or span.tag == PIXEL_DATA:
+            return span.vr == "SQ"
+        if span.length is None:
+            return True
+        self.stream.seek(span.value_start)
+        return span.length >= 8 and self.stream.read(4) == b"\xfe\xff\x00\xe0"
+
+    def value(self, span: Span) -> bytes:
+        return self.read(span.value_start, self.end_of(span))
+
+    def read(self, start: int, end: int) -> bytes:
+        self.stream.seek(start)
+        return self.stream.read(end - start)
+
+    def chunks(self, start: int, end: int, size: int = 1 << 20) -> Iterator[bytes]:
+        for offset in range(start, end, size):
+            yield self.read(offset, min(offset + size, end))

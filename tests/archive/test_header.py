@@ -1,0 +1,75 @@
+import contextlib
+import zlib
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pydicom import uid
+
+from cardiobus.dicom import part10
+from cardiobus.dicom.attributes import text
+from cardiobus.dicom.elements import MAX_DEPTH, MalformedObject
+from cardiobus.dicom.header import read_header, read_metadata, tag_numbers
+from tests.archive.samples import CUT_SHORT, file_bytes, make_object, nested, read, sample, storable_samples
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+KEYWORDS = ["SOPInstanceUID", "PatientName", "PatientID", "StudyInstanceUID", "Modality"]
+TAGS = tag_numbers(KEYWORDS)
+
+
+def header_of(tmp_path, data):
+    (tmp_path / "object").write_bytes(data)
+    return read_header(tmp_path / "object", TAGS)
+
+
+def test_every_sample_reads_as_pydicom_reads_it():
+    for path in storable_samples():
+        header, dataset = read_header(path, TAGS), read(path)
+        for keyword in KEYWORDS:
+            assert text(header.attributes, keyword) == str(dataset.get(keyword) or ""), path.name
+        assert text(read_metadata(path)[0], "SOPInstanceUID") == dataset.SOPInstanceUID
+
+
+@pytest.mark.parametrize("name", sorted(CUT_SHORT))
+def test_a_file_cut_short_is_refused(name):
+    with pytest.raises(MalformedObject, match="cut short"):
+        read_header(sample(name), TAGS)
+
+
+@pytest.mark.parametrize("data", [b"", b"just some text" * 20])
+def test_other_files_are_refused(tmp_path, data):
+    with pytest.raises(MalformedObject, match="Not a DICOM file"):
+        header_of(tmp_path, data)
+
+
+@pytest.mark.parametrize("defined", [True, False])
+def test_nesting_is_limited(tmp_path, defined):
+    start = file_bytes(make_object(PatientID="7"))
+    allowed = header_of(tmp_path, start + nested(MAX_DEPTH, defined=defined))
+    assert text(allowed.attributes, "PatientID") == "7"
+    with pytest.raises(MalformedObject, match="nested more than"):
+        header_of(tmp_path, start + nested(2000, defined=defined))
+
+
+def test_a_deflate_bomb_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(part10, "INFLATED_BYTES_ALLOWED", 4 << 20)
+    meta = part10.write_meta(part10.FileMeta(uid.DeflatedExplicitVRLittleEndian))
+    with pytest.raises(MalformedObject, match="grows past 4 MiB"):
+        header_of(tmp_path, meta + zlib.compress(bytes(16 << 20), wbits=-15))
+
+
+def test_padding_after_the_dataset_is_passed_over(tmp_path):
+    header = header_of(tmp_path, file_bytes(make_object(PatientID="7")) + bytes(501))
+    assert text(header.attributes, "PatientID") == "7"
+
+
+@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@given(st.sampled_from(["rtplan.dcm", "test-SR.dcm", "image_dfl.dcm"]), st.integers(128, 2500), st.binary(max_size=6))
+def test_damage_anywhere_is_either_read_or_named(tmp_path_factory, name, offset, junk):
+    data = sample(name).read_bytes()
+    path = tmp_path_factory.getbasetemp() / "damaged"
+    path.write_bytes(data[:offset] + junk + data[offset + len(junk) :])
+    with contextlib.suppress(MalformedObject):
+        assert set(read_header(path, TAGS).attributes) <= {f"{tag:08X}" for tag in {*TAGS, 0x00080005}}
+        read_metadata(path)
