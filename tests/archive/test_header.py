@@ -8,7 +8,8 @@ from pydicom import uid
 
 from cardiobus.dicom import part10
 from cardiobus.dicom.attributes import text
-from cardiobus.dicom.elements import MAX_DEPTH, MalformedObject
+from cardiobus.dicom.decoding import MAX_DEPTH
+from cardiobus.dicom.elements import MalformedObject
 from cardiobus.dicom.header import read_header, read_metadata, tag_numbers
 from tests.archive.samples import CUT_SHORT, file_bytes, make_object, nested, read, sample, storable_samples
 
@@ -65,7 +66,11 @@ def test_padding_after_the_dataset_is_passed_over(tmp_path):
 
 
 @settings(max_examples=150, derandomize=True, deadline=None, database=None)
-@given(st.sampled_from(["rtplan.dcm", "test-SR.dcm", "image_dfl.dcm"]), st.integers(128, 2500), st.binary(max_size=6))
+@given(
+    st.sampled_from(["rtplan.dcm", "test-SR.dcm", "image_dfl.dcm"]),
+    st.integers(128, 2500),
+    st.binary(max_size=6),
+)
 def test_damage_anywhere_is_either_read_or_named(tmp_path_factory, name, offset, junk):
     data = sample(name).read_bytes()
     path = tmp_path_factory.getbasetemp() / "damaged"

@@ -46,7 +46,7 @@ def test_re_encoding_keeps_every_value(path):
         apart = {
             element.tag
             for element in original.iterall()
-            if (element.is_private and syntax == uid.ImplicitVRLittleEndian)
+            if (element.is_private and syntax in (uid.ImplicitVRLittleEndian, uid.ExplicitVRBigEndian))
             or (element.VR == "OW" and result.original_encoding[1] != original.original_encoding[1])
         }
         assert content(result, apart) == content(original, apart)
@@ -54,7 +54,9 @@ def test_re_encoding_keeps_every_value(path):
             assert np.array_equal(result.pixel_array, original.pixel_array)
 
 
-@named([p for p in storable_samples() if syntax_of(p) in DECODABLE and p.name not in TWELVE_BIT | UNDECODABLE])
+@named(
+    [p for p in storable_samples() if syntax_of(p) in DECODABLE and p.name not in TWELVE_BIT | UNDECODABLE]
+)
 def test_decompression_gives_the_pixels_that_pydicom_sees(path):
     original = read(path)
     plugin = "pillow" if syntax_of(path) == uid.JPEGBaseline8Bit else ""

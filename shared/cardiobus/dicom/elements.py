@@ -9,16 +9,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple
 
-MAX_DEPTH = 64
+from cardiobus.dicom.decoding import MAX_DEPTH
+from cardiobus.dicom.representations import ITEM, ITEM_END, LONG, SEQUENCE_END, UNDEFINED_LENGTH
+
 MAX_ELEMENTS = 2_000_000
 
-ITEM = 0xFFFEE000
-ITEM_END = 0xFFFEE00D
-SEQUENCE_END = 0xFFFEE0DD
 PIXEL_DATA = 0x7FE00010
-UNDEFINED_LENGTH = 0xFFFFFFFF
 
-_LONG_VRS = frozenset({"OB", "OD", "OF", "OL", "OV", "OW", "SQ", "SV", "UC", "UN", "UR", "UT", "UV"})
 _VRS = {bytes([a, b]): chr(a) + chr(b) for a in range(65, 91) for b in range(65, 91)}
 _UNPACK = {True: struct.Struct("<HHI").unpack_from, False: struct.Struct(">HHI").unpack_from}
 # One level of nesting takes at least an element header and an item header.
@@ -66,8 +63,8 @@ def element_header(tag: int, vr: str, length: int, encoding: Encoding) -> bytes:
     group, number = divmod(tag, 0x10000)
     if encoding.implicit or group == 0xFFFE:
         return struct.pack(f"{order}HHI", group, number, length)
-    if vr in _LONG_VRS or length > 0xFFFF:
-        long_vr = vr if vr in _LONG_VRS else "UN"
+    if vr in LONG or length > 0xFFFF:
+        long_vr = vr if vr in LONG else "UN"
         return struct.pack(f"{order}HH2sHI", group, number, long_vr.encode(), 0, length)
     return struct.pack(f"{order}HH2sH", group, number, vr.encode(), length)
 
@@ -94,7 +91,7 @@ class Walker:
         group, number, length = _UNPACK[encoding.little](head)
         value_start = offset + 8
         vr = "" if encoding.implicit or group == 0xFFFE else _VRS.get(head[4:6], "")
-        if vr in _LONG_VRS:
+        if vr in LONG:
             length = int.from_bytes(head[8:], "little" if encoding.little else "big")
             value_start += 4
         elif vr:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from pydicom import uid
 
-from cardiobus.dicom import codec, overlay
+from cardiobus.dicom import charsets, codec, overlay
 from cardiobus.dicom.attributes import Attributes, build, text
 from cardiobus.dicom.elements import PIXEL_DATA, Encoding, LimitExceeded, Walker, element_header
 from cardiobus.dicom.frames import DECODABLE, LOSSY_JPEG, CannotDecode, Frames, little_endian_bytes
@@ -31,7 +31,7 @@ from cardiobus.dicom.part10 import (
     read_meta,
     write_meta,
 )
-from cardiobus.dicom.rewriting import SPECIFIC_CHARACTER_SET, UTF8, Rewriter, swap_bytes
+from cardiobus.dicom.rewriting import SPECIFIC_CHARACTER_SET, Rewriter, swap_bytes
 
 # What any object that we can read may be sent as, best first.
 UNCOMPRESSED: tuple[str, ...] = (
@@ -145,12 +145,12 @@ def _rewritten(stored: OpenObject, changed: Attributes, syntax: str) -> Iterator
     target = encoding_of(syntax)
     charset = text(changed, "SpecificCharacterSet")
     replacements = _encoded(changed, target, charset) if changed else {}
-    if charset != UTF8:
+    if charset != charsets.UTF_8:
         replacements.pop(SPECIFIC_CHARACTER_SET, None)
     frames = Frames.of(stored) if syntax != source and source in DECODABLE else None
     if frames and frames.encapsulated:
         replacements |= _decompressed(stored, frames, target)
-    rewriter = Rewriter(stored.walker, target, to_utf8=charset == UTF8)
+    rewriter = Rewriter(stored.walker, target, to_utf8=charset == charsets.UTF_8)
     return rewriter.dataset(stored.walker.top_level(stored.start, stored.encoding), replacements)
 
 

@@ -2,16 +2,12 @@
 
 from datetime import UTC, datetime
 
-from pydicom.charset import python_encoding
-
+from cardiobus.dicom import charsets
 from cardiobus.dicom.attributes import Attributes, as_text, build, items, put, tag_of, text
 from cardiobus.dicom.header import tag_numbers
-from cardiobus.dicom.rewriting import UTF8
 
 _HISTORY = "OriginalAttributesSequence"
 _CHARSET = "SpecificCharacterSet"
-# Sets in which a character is one byte and needs no escape sequence.
-_SIMPLE_CHARSETS = frozenset(f"ISO_IR {number}" for number in (100, 101, 109, 110, 126, 127, 138, 144, 148))
 
 
 def tags_to_read(overlay: Attributes) -> frozenset[int]:
@@ -40,13 +36,8 @@ def changes(stored: Attributes, overlay: Attributes, corrected_at: datetime | No
 
 def charset_for(stored: Attributes, changed: Attributes) -> str:
     """The object's own character set if it holds the changed values, else UTF-8."""
-    own = text(stored, _CHARSET)
-    characters = _all_text(changed)
-    try:
-        characters.encode(python_encoding[own] if own in _SIMPLE_CHARSETS else "ascii")
-    except UnicodeEncodeError:
-        return UTF8
-    return own
+    own = charsets.tolerant(text(stored, _CHARSET))
+    return own.name if own.fits(_all_text(changed)) else charsets.UTF_8
 
 
 def _differs(stored: Attributes, overlay: Attributes, tag: str) -> bool:

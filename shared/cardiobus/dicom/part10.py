@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 
 PREAMBLE = bytes(128) + b"DICM"
 CHUNK_BYTES = 1 << 20
-DEFLATED = frozenset({uid.DeflatedExplicitVRLittleEndian, "1.2.840.10008.1.2.4.95", "1.2.840.10008.1.2.4.205"})
+DEFLATED = frozenset(
+    {uid.DeflatedExplicitVRLittleEndian, "1.2.840.10008.1.2.4.95", "1.2.840.10008.1.2.4.205"}
+)
 # A deflated dataset may grow to the larger of these two; past that it is taken for a bomb.
 INFLATED_BYTES_ALLOWED = 256 << 20
 INFLATION_ALLOWED = 100

@@ -4,30 +4,22 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from pydicom.charset import convert_encodings, decode_bytes
 from pydicom.datadict import dictionary_VR
-from pydicom.valuerep import PN_DELIMS, TEXT_VR_DELIMS
 
-from cardiobus.dicom.elements import (
-    ITEM,
-    ITEM_END,
-    PIXEL_DATA,
-    SEQUENCE_END,
-    UNDEFINED_LENGTH,
-    Encoding,
-    LimitExceeded,
-    Span,
-    Walker,
-    element_header,
-)
+from cardiobus.dicom import charsets
+from cardiobus.dicom.elements import PIXEL_DATA, Encoding, LimitExceeded, Span, Walker, element_header
+from cardiobus.dicom.representations import ITEM, ITEM_END, SEQUENCE_END, UNDEFINED_LENGTH
 
-UTF8 = "ISO_IR 192"
 SPECIFIC_CHARACTER_SET = 0x00080005
 MAX_TEXT_BYTES = 16 << 20
 
 _BITS_ALLOCATED = 0x00280100
 _PIXEL_REPRESENTATION = 0x00280103
-_TEXT_VRS = frozenset({"SH", "LO", "ST", "LT", "UT", "UC", "PN"})
+_DELIMITERS = {
+    **dict.fromkeys(("SH", "LO", "UC"), charsets.VALUE_DELIMITERS),
+    **dict.fromkeys(("ST", "LT", "UT"), charsets.TEXT_DELIMITERS),
+    "PN": charsets.NAME_DELIMITERS,
+}
 _WORD_CODES = {
     **dict.fromkeys(("US", "SS", "OW", "AT"), "H"),
     **dict.fromkeys(("UL", "SL", "FL", "OF", "OL"), "I"),
@@ -92,7 +84,7 @@ class Rewriter:
         elif span.length is None:
             yield element_header(span.tag, "OB", UNDEFINED_LENGTH, self.target)
             yield from self.walker.chunks(span.value_start, self.walker.end_of(span))
-        elif self.to_utf8 and (vr in _TEXT_VRS or span.tag == SPECIFIC_CHARACTER_SET):
+        elif self.to_utf8 and (vr in _DELIMITERS or span.tag == SPECIFIC_CHARACTER_SET):
             value = self._as_utf8(span, vr, scope)
             yield element_header(span.tag, vr, len(value), self.target) + value
         else:
@@ -112,12 +104,12 @@ class Rewriter:
 
     def _as_utf8(self, span: Span, vr: str, scope: _Scope) -> bytes:
         if span.tag == SPECIFIC_CHARACTER_SET:
-            return UTF8.encode()
+            return charsets.UTF_8.encode()
         if (span.length or 0) > MAX_TEXT_BYTES:
             raise LimitExceeded(f"A text value is longer than {MAX_TEXT_BYTES >> 20} MiB")
-        encodings = convert_encodings(scope.charset.split("\\"))
-        delimiters = PN_DELIMS if vr == "PN" else TEXT_VR_DELIMS
-        value = decode_bytes(self.walker.value(span), encodings, delimiters).rstrip("\0 ").encode()
+        delimiters = _DELIMITERS[vr]
+        text = charsets.tolerant(scope.charset).decode(self.walker.value(span), delimiters)
+        value = text.rstrip("\0 ").encode()
         return value + b" " * (len(value) % 2)
 
 
@@ -138,7 +130,9 @@ def vr_of_span(span: Span, *, signed: bool = False) -> str:
     return "OW" if "OW" in vr else vr
 
 
-def value_chunks(walker: Walker, span: Span, vr: str, little: bool, bits_allocated: int = 0) -> Iterator[bytes]:
+def value_chunks(
+    walker: Walker, span: Span, vr: str, little: bool, bits_allocated: int = 0
+) -> Iterator[bytes]:
     """An element's value in the byte order asked for."""
     code = _WORD_CODES.get(vr) if span.encoding.little != little else None
     if code and span.tag == PIXEL_DATA:
