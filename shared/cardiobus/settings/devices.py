@@ -1,10 +1,11 @@
 """`[devices.TITLE]`: devices differ in data, not in code. A profile is a set of defaults for the options."""
 
 from enum import StrEnum
-from typing import Any
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from cardiobus.dicom import charsets
 from cardiobus.settings.base import Port, Section
 
 
@@ -35,12 +36,28 @@ class DeviceKind(StrEnum):
     OTHER = "other"
 
 
+class WorklistMode(StrEnum):
+    SCHEDULE = "schedule"
+    ROOM = "room"
+    ACTIVE_PATIENT = "active-patient"
+
+
+_XRAY = {"kind": DeviceKind.XRAY, "worklist": WorklistMode.ROOM, "modality": "XA"}
+
 PROFILE_DEFAULTS: dict[Profile, dict[str, Any]] = {
-    Profile.MACLAB: {"kind": DeviceKind.RECORDER},
-    Profile.GE_XRAY: {"kind": DeviceKind.XRAY},
-    Profile.PHILIPS_INTURIS: {"kind": DeviceKind.XRAY},
-    Profile.ULTRASOUND: {"kind": DeviceKind.ULTRASOUND},
-    Profile.PACS: {"services": list(DicomService)},
+    Profile.MACLAB: {
+        "kind": DeviceKind.RECORDER,
+        "worklist": WorklistMode.ACTIVE_PATIENT,
+        "modality": "HD",
+        "other_modalities": ["EPS"],
+        "patient_search": True,
+    },
+    Profile.MACLINK: {"complete_on_store": True},
+    Profile.CARDIOSOFT: {"ignore_zero_time": True},
+    Profile.GE_XRAY: _XRAY,
+    Profile.PHILIPS_INTURIS: _XRAY | {"name_style": "last-first"},
+    Profile.ULTRASOUND: {"kind": DeviceKind.ULTRASOUND, "worklist": WorklistMode.ROOM, "modality": "US"},
+    Profile.PACS: {"services": list(DicomService), "expect_orders": False},
 }
 
 
@@ -56,6 +73,37 @@ class Device(Section):
     charset: str | None = Field(default=None, description="The character set of our answers.")
     issuer: str = Field(default="", description="The issuer of patient IDs that come without one.")
     notify: bool = Field(default=False, description="Tell it when a procedure starts in its room.")
+    worklist: WorklistMode = Field(
+        default=WorklistMode.SCHEDULE,
+        description="What a query finds. `schedule`: the scheduled steps. `room`: only its room's current "
+        "procedure, if it has a room. `active-patient`: that procedure where the only key is its own title.",
+    )
+    room_keys: Literal["ignore", "apply"] = Field(
+        default="ignore", description="Whether patient and date keys can shut out the room's procedure."
+    )
+    modality: str | None = Field(
+        default=None, pattern="^[A-Z0-9_]{1,16}$", description="The modality it gets the room's procedure as."
+    )
+    other_modalities: list[str] = Field(
+        default=[], description="Modalities that it also performs, which are not rewritten."
+    )
+    step_description: str | None = Field(
+        default=None, max_length=64, description="Replaces the step description of the room's procedure."
+    )
+    procedure_description: str | None = Field(
+        default=None, max_length=64, description="Replaces its requested procedure description."
+    )
+    name_style: Literal["dicom", "last-first"] = Field(
+        default="dicom", description="The patient's name as `Last^First` or as `Last, First`."
+    )
+    patient_search: bool = Field(
+        default=False, description="A query with no step sequence and no order keys finds patients."
+    )
+    ignore_zero_time: bool = Field(default=False, description="A start time key of all zeros means any time.")
+    complete_on_store: bool = Field(
+        default=False, description="A stored object completes its step, for a device that sends no MPPS."
+    )
+    expect_orders: bool = Field(default=True, description="Its studies without an order need attention.")
     services: list[DicomService] = Field(
         default=[DicomService.WORKLIST, DicomService.MPPS, DicomService.STORE, DicomService.COMMIT],
         description="What it may use. Verification is always allowed.",
@@ -78,6 +126,17 @@ class Device(Section):
         if isinstance(given, dict) and isinstance(given.get("profile"), str):
             return PROFILE_DEFAULTS.get(given["profile"], {}) | given
         return given
+
+    @field_validator("charset")
+    @classmethod
+    def _known_charset(cls, name: str | None) -> str | None:
+        return name and charsets.named(name).name
+
+    @model_validator(mode="after")
+    def _can_be_notified(self) -> Self:
+        if self.notify and not (self.room and self.host and self.port):
+            raise ValueError("notify needs room, host and port")
+        return self
 
 
 UNLISTED = Device(services=list(DicomService))
