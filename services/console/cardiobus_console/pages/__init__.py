@@ -1,0 +1,1 @@
+"""The pages. Each module has the `router` of one part of the navigation."""
