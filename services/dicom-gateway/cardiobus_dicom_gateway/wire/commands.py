@@ -11,6 +11,8 @@ from typing import Any
 
 from anyascii import anyascii
 
+from cardiobus.dicom.receipt import padded
+
 RESPONSE_BIT = 0x8000
 NO_DATASET = 0x0101
 HAS_DATASET = 0x0001
@@ -150,12 +152,6 @@ def decode(data: bytes) -> Command:
     if "field" not in found:
         raise ValueError("it has no Command Field")
     return Command(**found)
-
-
-def padded(text: str, vr: str) -> bytes:
-    """Text at an even length. Latin-1 gives back the very bytes of an irregular UID that we received."""
-    encoded = text.encode("latin-1", "replace")
-    return encoded + (b"\0" if vr == "UI" else b" ") * (len(encoded) % 2)
 
 
 def _as_text(value: bytes) -> str:

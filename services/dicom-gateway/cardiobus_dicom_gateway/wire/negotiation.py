@@ -15,14 +15,12 @@ from pynetdicom.pdu_primitives import (
 )
 from pynetdicom.presentation import PresentationContext
 
-from cardiobus import __version__
+from cardiobus.dicom.implementation import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION
 from cardiobus_dicom_gateway.wire.association import Association, Context
 from cardiobus_dicom_gateway.wire.errors import Rejected, TimedOut
 from cardiobus_dicom_gateway.wire.upper_layer import UpperLayer
 
 APPLICATION_CONTEXT = "1.2.840.10008.3.1.1.1"
-IMPLEMENTATION_CLASS_UID = "2.25.190471358723365146215960383712489065431"
-IMPLEMENTATION_VERSION = f"CARDIOBUS_{__version__}"[:16]
 MOST_CONTEXTS = 128
 IMPLICIT_LITTLE_ENDIAN = "1.2.840.10008.1.2"
 ACCEPTED = 0

@@ -1,0 +1,128 @@
+"""Writing a received object to the shared volume: streamed, checksummed and synced.
+
+Each receipt has a path of its own, made of the hour and a random name and never of anything received.
+The name ends in `.part` until the last byte is written, so what a crash leaves is never taken for whole.
+"""
+
+import contextlib
+import hashlib
+import os
+import secrets
+import struct
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from cardiobus import clock
+from cardiobus.dicom.implementation import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION
+from cardiobus.messages.archive import StoredFile
+
+OBJECTS_FOLDER = "objects"
+WHOLE_SUFFIX = ".dcm"
+PARTIAL_SUFFIX = ".part"
+
+_WRITE_BUFFER = 128 * 1024
+_WRITE_BACK_EVERY = 4 * 1024 * 1024
+_LONGEST_SHORT_VALUE = 0xFFFE
+_synced_folder: Path | None = None
+
+
+class Receipt:
+    """A file being received. Leaving the `with` block before `finish` removes it. Raises OSError."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self._name = f"{OBJECTS_FOLDER}/{clock.now():%Y/%m/%d/%H}/{secrets.token_hex(16)}{WHOLE_SUFFIX}"
+        self._whole = data_dir / self._name
+        self._partial = self._whole.with_suffix(PARTIAL_SUFFIX)
+        _make_folder(self._whole.parent, data_dir)
+        self._file = self._partial.open("xb", buffering=_WRITE_BUFFER)
+        self._checksum = hashlib.sha256()
+        self._written_back = 0
+        self._finished = False
+        self.size = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+        if self._finished:
+            return
+        # Closing flushes, which fails again on a full disk.
+        with contextlib.suppress(OSError):
+            self._file.close()
+        for path in (self._partial, self._whole):
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+    def write(self, data: bytes | memoryview) -> None:
+        self._file.write(data)
+        self._checksum.update(data)
+        self.size += len(data)
+        if self.size - self._written_back >= _WRITE_BACK_EVERY:
+            self._start_write_back()
+
+    def finish(self) -> StoredFile:
+        self._file.flush()
+        # Renamed first, so that one journal commit covers the bytes and the name.
+        self._partial.rename(self._whole)
+        os.fsync(self._file.fileno())
+        self._file.close()
+        _sync_folder(self._whole.parent)
+        self._finished = True
+        return StoredFile(path=self._name, sha256=self._checksum.hexdigest(), size=self.size)
+
+    def _start_write_back(self) -> None:
+        """Have the disk work while the rest arrives, so that the final sync has little left to wait for.
+
+        Linux starts writing dirty pages on this advice. It also keeps one large object from filling the
+        journal's queue and holding up everybody else's commits.
+        """
+        if hasattr(os, "posix_fadvise"):
+            length = self.size - self._written_back
+            os.posix_fadvise(self._file.fileno(), self._written_back, length, os.POSIX_FADV_DONTNEED)
+        self._written_back = self.size
+
+
+def file_header(
+    sop_class_uid: str, sop_instance_uid: str, transfer_syntax: str, sender: str = "", receiver: str = ""
+) -> bytes:
+    """The preamble and File Meta Information (PS3.10 7.1), with the UIDs as given, regular or not."""
+    elements = (
+        (0x0002, "UI", sop_class_uid),
+        (0x0003, "UI", sop_instance_uid),
+        (0x0010, "UI", transfer_syntax),
+        (0x0012, "UI", IMPLEMENTATION_CLASS_UID),
+        (0x0013, "SH", IMPLEMENTATION_VERSION),
+        (0x0016, "AE", sender),
+        (0x0018, "AE", receiver),
+    )
+    body = struct.pack("<HH2sxxL2B", 2, 0x0001, b"OB", 2, 0, 1)
+    for number, vr, text in elements:
+        if value := padded(text, vr)[:_LONGEST_SHORT_VALUE]:
+            body += struct.pack("<HH2sH", 2, number, vr.encode(), len(value)) + value
+    return bytes(128) + b"DICM" + struct.pack("<HH2sHL", 2, 0, b"UL", 4, len(body)) + body
+
+
+def padded(text: str, vr: str) -> bytes:
+    """Text at an even length. Latin-1 gives back the very bytes of an irregular UID that we received."""
+    encoded = text.encode("latin-1", "replace")
+    return encoded + (b"\0" if vr == "UI" else b" ") * (len(encoded) % 2)
+
+
+def _make_folder(folder: Path, data_dir: Path) -> None:
+    """A file is only as durable as the folders above it, whichever process happened to make them."""
+    global _synced_folder
+    if folder == _synced_folder and folder.is_dir():
+        return
+    folder.mkdir(parents=True, exist_ok=True)
+    for parent in folder.relative_to(data_dir).parents:
+        _sync_folder(data_dir / parent)
+    _synced_folder = folder
+
+
+def _sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
