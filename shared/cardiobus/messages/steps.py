@@ -1,9 +1,12 @@
 """Performed procedure steps. A refusal carries the status of PS3.4 F.7.2."""
 
+from datetime import datetime
 from enum import StrEnum
 
+from pydantic import Field
+
 from cardiobus.dicom.attributes import Attributes
-from cardiobus.messages.base import Event, Model, Request
+from cardiobus.messages.base import Event, Model, Page, Paging, Request
 from cardiobus.messages.parties import Caller, PatientKey
 
 
@@ -11,6 +14,13 @@ class StepStatus(StrEnum):
     IN_PROGRESS = "IN PROGRESS"
     COMPLETED = "COMPLETED"
     DISCONTINUED = "DISCONTINUED"
+
+
+class Closer(StrEnum):
+    """Who finished a step that its device did not."""
+
+    OPERATOR = "operator"
+    NEXT_STEP = "next-step"
 
 
 class StepAccepted(Model):
@@ -49,3 +59,59 @@ class StepChanged(Event):
     study_uids: list[str]
     # The N-CREATE with every N-SET applied.
     attributes: Attributes
+    closed_by: Closer | None = None
+
+
+class StepSummary(Model):
+    instance_uid: str
+    status: StepStatus
+    device: str
+    # With any correction applied.
+    patient: PatientKey
+    patient_name: str
+    study_uids: list[str]
+    modality: str
+    description: str
+    # By our clock, not the device's.
+    started_at: datetime
+    finished_at: datetime | None
+    closed_by: Closer | None
+    # Why it was discontinued, or closed by someone else.
+    reason: str
+    # How many objects it says it made.
+    objects: int
+
+
+class StepDetails(StepSummary):
+    attributes: Attributes
+    # What the device sent after someone else had closed the step; refused, but kept.
+    late_changes: Attributes
+
+
+class ListSteps(Request[Page[StepSummary]]):
+    """Newest first."""
+
+    service = "mpps"
+
+    study_instance_uid: str = ""
+    patient_id: str = ""
+    device: str = ""
+    status: StepStatus | None = None
+    paging: Paging = Paging()
+
+
+class GetStep(Request[StepDetails]):
+    service = "mpps"
+
+    instance_uid: str
+
+
+class CloseStep(Request[StepDetails]):
+    """Finish a step that its device abandoned."""
+
+    service = "mpps"
+
+    instance_uid: str
+    # Completed takes the order off the worklist; discontinued offers it again.
+    completed: bool = False
+    reason: str = Field(default="", max_length=1024)

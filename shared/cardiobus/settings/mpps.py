@@ -1,7 +1,11 @@
 """`[mpps]`: performed steps."""
 
-from cardiobus.settings.base import Section
+from pydantic import Field
+
+from cardiobus.settings.base import AeTitle, Section
 
 
 class MppsSettings(Section):
-    pass
+    forward_to: list[AeTitle] = Field(
+        default=[], description="Devices that get a copy of every N-CREATE and N-SET, in order."
+    )
