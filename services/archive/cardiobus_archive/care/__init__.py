@@ -1,0 +1,1 @@
+"""Care of the local files: verifying, repairing and sweeping."""

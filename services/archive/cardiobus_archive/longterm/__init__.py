@@ -1,0 +1,1 @@
+"""Long-term storage: forwarding to a PACS, its commitment, purging and recall."""
