@@ -20,7 +20,6 @@ from cardiobus.dicom import charsets
 from cardiobus.dicom.attributes import NAME_GROUPS, Attributes, Element, as_text, element, text
 from cardiobus.dicom.charsets import Charset
 from cardiobus.dicom.representations import (
-    BULK,
     IMPLICIT,
     ITEM,
     LONG,
@@ -172,7 +171,7 @@ class _Writer:
             return b"".join(map(self._sequence_item, given))
         if not given:
             data = b64decode(found["InlineBinary"])
-            return swapped(data, vr) if self._layout.big_endian and vr in BULK else data
+            return swapped(data, vr) if self._layout.big_endian else data
         if vr in NUMBERS:
             convert = float if vr in ("FL", "FD") else int
             numbers = [convert(value) for value in given if value is not None]

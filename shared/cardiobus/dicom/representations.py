@@ -1,5 +1,6 @@
 """What the reader and the writer both need to know of value representations and transfer syntaxes."""
 
+import struct
 from array import array
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ TEXTS = PARAGRAPHS | {"AE", "AS", "CS", "DA", "DS", "DT", "IS", "LO", "PN", "SH"
 KNOWN = TEXTS | NUMBERS.keys() | BULK.keys() | {"SQ", "AT"}
 # In explicit VR these have a length of four bytes (PS3.5 7.1.2).
 LONG = frozenset(BULK) | {"SQ", "UC", "UR", "UT", "SV", "UV"}
+_WORD_SIZES = BULK | {vr: struct.calcsize("<" + code) for vr, code in NUMBERS.items()} | {"AT": 2}
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,8 @@ def layout_of(transfer_syntax: str) -> Layout:
 
 
 def swapped(data: bytes, vr: str) -> bytes:
-    """Bulk data in the other byte order."""
-    size = BULK[vr]
+    """A value in the other byte order."""
+    size = _WORD_SIZES.get(vr, 1)
     if size == 1 or len(data) % size:
         return data
     words = array({2: "H", 4: "I", 8: "Q"}[size], data)

@@ -99,7 +99,7 @@ class ListCommitments(Request[Page[Commitment]]):
 
     service = "storage-commit"
 
-    study_instance_uid: str = ""
+    study_uids: list[str] | None = None
     device: str = ""
     # Only those that are waiting or ready.
     open: bool = False

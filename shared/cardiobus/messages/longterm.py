@@ -49,6 +49,8 @@ class StudyCopy(Model):
     queued: int
     sent: int
     committed: int
+    # Of the committed ones, those that we no longer hold.
+    purged: int
     changed_at: datetime
     last_error: str
 

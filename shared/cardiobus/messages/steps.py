@@ -60,6 +60,9 @@ class StepChanged(Event):
     # The N-CREATE with every N-SET applied.
     attributes: Attributes
     closed_by: Closer | None = None
+    # By our clock, not the device's.
+    created_at: datetime
+    changed_at: datetime
 
 
 class StepSummary(Model):
@@ -93,8 +96,10 @@ class ListSteps(Request[Page[StepSummary]]):
 
     service = "mpps"
 
-    study_instance_uid: str = ""
+    study_uids: list[str] | None = None
     patient_id: str = ""
+    # None is any issuer.
+    issuer: str | None = None
     device: str = ""
     status: StepStatus | None = None
     paging: Paging = Paging()

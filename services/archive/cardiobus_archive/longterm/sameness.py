@@ -19,8 +19,8 @@ from cardiobus.dicom.frames import LOSSY_JPEG, Frames, little_endian_bytes
 from cardiobus.dicom.header import find_element, read_attributes, tag_numbers
 from cardiobus.dicom.outgoing import Outgoing, prepared_file
 from cardiobus.dicom.part10 import OpenObject, open_object
-from cardiobus.dicom.representations import TEXTS
-from cardiobus.dicom.rewriting import SPECIFIC_CHARACTER_SET, swap_bytes
+from cardiobus.dicom.representations import TEXTS, swapped
+from cardiobus.dicom.rewriting import SPECIFIC_CHARACTER_SET
 from cardiobus.messages.base import Model
 
 # A PACS may update these. They are not compared, and get their recorded values back on recall.
@@ -143,7 +143,7 @@ def _bulk(walker: Walker, span: Span) -> Iterator[bytes]:
         next(parts, None)
     for part in parts:
         for chunk in walker.chunks(part.value_start, walker.end_of(part)):
-            yield chunk if span.encoding.little else swap_bytes(chunk, span.vr)
+            yield chunk if span.encoding.little else swapped(chunk, span.vr)
         yield bytes((part.length or 0) % 2)
 
 
