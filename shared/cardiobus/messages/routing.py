@@ -4,21 +4,13 @@ Every process declares these subscriptions before it publishes, so an event wait
 never yet run. A test holds the table to what the services really follow.
 """
 
-SERVICES = (
-    "worklist",
-    "mpps",
-    "storage-commit",
-    "archive",
-    "dose",
-    "audit",
-    "dicom-gateway",
-    "hl7-gateway",
-    "console",
-)
+EDGES = ("dicom-gateway", "hl7-gateway", "console")
+# In the order of starting.
+SERVICES = ("worklist", "mpps", "storage-commit", "archive", "dose", "audit", *EDGES)
 
 SUBSCRIPTIONS: dict[str, frozenset[str]] = {
     "worklist": frozenset({"StepChanged", "InstanceStored", "DoseChanged", "AttentionRaised"}),
-    "mpps": frozenset({"StudyCorrected", "DeviceConnected"}),
+    "mpps": frozenset({"StudyCorrected", "OrderChanged", "DeviceConnected"}),
     "storage-commit": frozenset({"InstanceStored", "DeviceConnected"}),
     "archive": frozenset({"StudyCorrected", "OrderChanged"}),
     "dose": frozenset({"StepChanged", "InstanceStored", "StudyCorrected"}),

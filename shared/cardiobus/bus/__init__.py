@@ -1,0 +1,5 @@
+"""The bus: one interface, carried by RabbitMQ or inside the process."""
+
+from cardiobus.bus.interface import Bus
+
+__all__ = ["Bus"]

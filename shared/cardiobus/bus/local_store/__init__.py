@@ -1,0 +1,1 @@
+"""The file in which the in-process bus keeps its events."""

@@ -1,0 +1,1 @@
+"""What runs a service: the loops around its handlers, and the process around them."""

@@ -1,0 +1,37 @@
+"""A process's own health and metrics, for the container's health check and for Prometheus."""
+
+import threading
+from collections.abc import Callable
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any
+
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+
+def serve(host: str, port: int, faults: Callable[[], list[str]]) -> None:
+    class Handler(BaseHTTPRequestHandler):
+        timeout = 10
+
+        def do_GET(self) -> None:
+            if self.path == "/metrics":
+                self._answer(HTTPStatus.OK, generate_latest(), CONTENT_TYPE_LATEST)
+            elif self.path != "/healthz":
+                self._answer(HTTPStatus.NOT_FOUND, b"Only /healthz and /metrics are here\n")
+            elif faults():
+                self._answer(HTTPStatus.SERVICE_UNAVAILABLE, b"not ready; see the log\n")
+            else:
+                self._answer(HTTPStatus.OK, b"ok\n")
+
+        def _answer(self, status: HTTPStatus, body: bytes, content_type: str = "text/plain") -> None:
+            self.send_response(status)
+            self.send_header("Content-Type", content_type)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, format: str, *args: Any) -> None:
+            pass
+
+    server = ThreadingHTTPServer((host, port), Handler)
+    threading.Thread(target=server.serve_forever, args=(None,), name="monitor", daemon=True).start()
