@@ -1,0 +1,3 @@
+from cardiobus_cli.main import main
+
+main()

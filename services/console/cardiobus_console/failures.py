@@ -1,0 +1,39 @@
+"""The one place where an exception becomes an HTTP status."""
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, Response
+
+from cardiobus.errors import Cause, Refused, Unavailable
+from cardiobus_console.visit import visit_of
+
+STATUSES = {
+    Cause.INVALID: 422,
+    Cause.NOT_FOUND: 404,
+    Cause.CONFLICT: 409,
+    Cause.FORBIDDEN: 403,
+    Cause.TOO_LARGE: 413,
+    Cause.INTERNAL: 500,
+}
+
+
+def install(app: FastAPI) -> None:
+    for kind in (Refused, Unavailable, RequestValidationError):
+        app.add_exception_handler(kind, _answer)
+
+
+def describe(error: Exception) -> tuple[int, str]:
+    if isinstance(error, Refused):
+        return STATUSES[error.cause], error.reason
+    if isinstance(error, RequestValidationError):
+        problems = (
+            f"{'.'.join(map(str, each['loc'][1:])) or 'body'}: {each['msg']}" for each in error.errors()
+        )
+        return 422, "; ".join(problems)
+    return 503, str(error)
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    status, reason = describe(error)
+    visit_of(request).reason = reason
+    return JSONResponse({"detail": reason}, status, {"Retry-After": "2"} if status == 503 else None)
