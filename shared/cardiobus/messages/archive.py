@@ -65,9 +65,12 @@ class InstanceStored(Event):
     """`instance.patient` is as recorded, with the device's default issuer."""
 
     instance: Instance
+    # The sender's AE title; "" for an upload.
     device: str
     # The patient, study and series attributes as recorded.
     attributes: Attributes
+    # Grows when another file comes to be served under the same UID.
+    version: int = 0
 
 
 class QueryRoot(StrEnum):
