@@ -8,13 +8,11 @@ import contextlib
 import hashlib
 import os
 import secrets
-import struct
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from cardiobus import clock
-from cardiobus.dicom.implementation import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION
+from cardiobus import clock, files
 from cardiobus.messages.archive import StoredFile
 
 OBJECTS_FOLDER = "objects"
@@ -23,7 +21,6 @@ PARTIAL_SUFFIX = ".part"
 
 _WRITE_BUFFER = 128 * 1024
 _WRITE_BACK_EVERY = 4 * 1024 * 1024
-_LONGEST_SHORT_VALUE = 0xFFFE
 _synced_folder: Path | None = None
 
 
@@ -67,7 +64,7 @@ class Receipt:
         self._partial.rename(self._whole)
         os.fsync(self._file.fileno())
         self._file.close()
-        _sync_folder(self._whole.parent)
+        files.sync_folder(self._whole.parent)
         self._finished = True
         return StoredFile(path=self._name, sha256=self._checksum.hexdigest(), size=self.size)
 
@@ -83,46 +80,12 @@ class Receipt:
         self._written_back = self.size
 
 
-def file_header(
-    sop_class_uid: str, sop_instance_uid: str, transfer_syntax: str, sender: str = "", receiver: str = ""
-) -> bytes:
-    """The preamble and File Meta Information (PS3.10 7.1), with the UIDs as given, regular or not."""
-    elements = (
-        (0x0002, "UI", sop_class_uid),
-        (0x0003, "UI", sop_instance_uid),
-        (0x0010, "UI", transfer_syntax),
-        (0x0012, "UI", IMPLEMENTATION_CLASS_UID),
-        (0x0013, "SH", IMPLEMENTATION_VERSION),
-        (0x0016, "AE", sender),
-        (0x0018, "AE", receiver),
-    )
-    body = struct.pack("<HH2sxxL2B", 2, 0x0001, b"OB", 2, 0, 1)
-    for number, vr, text in elements:
-        if value := padded(text, vr)[:_LONGEST_SHORT_VALUE]:
-            body += struct.pack("<HH2sH", 2, number, vr.encode(), len(value)) + value
-    return bytes(128) + b"DICM" + struct.pack("<HH2sHL", 2, 0, b"UL", 4, len(body)) + body
-
-
-def padded(text: str, vr: str) -> bytes:
-    """Text at an even length. Latin-1 gives back the very bytes of an irregular UID that we received."""
-    encoded = text.encode("latin-1", "replace")
-    return encoded + (b"\0" if vr == "UI" else b" ") * (len(encoded) % 2)
-
-
 def _make_folder(folder: Path, data_dir: Path) -> None:
     """A file is only as durable as the folders above it, whichever process happened to make them."""
     global _synced_folder
     if folder == _synced_folder and folder.is_dir():
         return
-    folder.mkdir(parents=True, exist_ok=True)
+    files.make_folder(folder)
     for parent in folder.relative_to(data_dir).parents:
-        _sync_folder(data_dir / parent)
+        files.sync_folder(data_dir / parent)
     _synced_folder = folder
-
-
-def _sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

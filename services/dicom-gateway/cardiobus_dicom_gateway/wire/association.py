@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from cardiobus_dicom_gateway.wire import commands
-from cardiobus_dicom_gateway.wire.commands import HAS_DATASET, NO_DATASET, Command, Verb
+from cardiobus_dicom_gateway.wire.commands import HAS_DATASET, NO_DATASET, RESPONSE_BIT, Command, Verb
 from cardiobus_dicom_gateway.wire.errors import TimedOut
 from cardiobus_dicom_gateway.wire.upper_layer import (
     FRAGMENT_HEADER,
@@ -80,42 +80,58 @@ class Association:
         self._waiting: deque[Incoming] = deque()
         self._cancelled = False
         self._last_message_id = 0
+        # The latest response to each kind of request that we have sent.
+        self._responses: dict[int, Command | None] = {}
+
+    def contexts_for(self, sop_class: str) -> list[Context]:
+        return [context for context in self.contexts.values() if context.abstract_syntax == sop_class]
 
     def receive(self, seconds: float) -> Incoming | None:
-        """The next request, or None if none begins within `seconds`. The previous one must be read."""
+        """The next request; None after `seconds`, or once something else has arrived.
+
+        The dataset of the previous request must have been read or skipped.
+        """
         self._cancelled = False
         if self._waiting:
             return self._waiting.popleft()
-        deadline = time.monotonic() + seconds
-        while self._layer.stream.wait(deadline - time.monotonic()):
-            message = self._read_message()
-            if not message.command.is_response and message.command.field != Verb.C_CANCEL:
-                return message
-            # A C-CANCEL that lost the race with our final response, or an answer that came too late.
-            self._skip(message)
-            if time.monotonic() > deadline:
-                break
-        return None
+        if not self._layer.stream.wait(seconds):
+            return None
+        message = self._read_message()
+        if message.command.is_response or message.command.field == Verb.C_CANCEL:
+            # A C-CANCEL here lost the race with our final response, and is forgotten at the next call.
+            self._set_aside(message)
+            return None
+        return message
 
     def is_cancelled(self, wait_seconds: float = 0) -> bool:
         """Whether the peer has sent a C-CANCEL for the request that is being served."""
         if not self._cancelled and self._layer.stream.wait(wait_seconds):
             self._set_aside(self._read_message())
-        # Only one request can be open, so a cancel that names the wrong message still means this one.
         return self._cancelled
 
     def call(self, context: Context, request: Command, body: Body | None, seconds: float) -> Command:
-        """Send a request and return its response."""
+        """Send a request and return its final response. Each pending one starts the wait again."""
+        self.begin(context, request, body)
+        deadline = time.monotonic() + seconds
+        while (response := self.response_to(request)) is None or response.is_pending:
+            if response:
+                deadline = time.monotonic() + seconds
+            remaining = deadline - time.monotonic()
+            if remaining <= 0 or not self._layer.stream.wait(remaining):
+                raise TimedOut(f"no response within {seconds:g} s")
+            self._set_aside(self._read_message())
+        return response
+
+    def begin(self, context: Context, request: Command, body: Body | None) -> None:
+        """Send a request, and go on serving the peer; `response_to` has the answer once it has come."""
         self._last_message_id = self._last_message_id % 0xFFFF + 1
         request.message_id = self._last_message_id
+        self._responses[request.field] = None
         self.send(context, request, body)
-        deadline = time.monotonic() + seconds
-        while time.monotonic() < deadline and self._layer.stream.wait(deadline - time.monotonic()):
-            message = self._read_message()
-            self._set_aside(message)
-            if message.command.is_response and message.command.responding_to in (request.message_id, None):
-                return message.command
-        raise TimedOut(f"no response within {seconds:g} s")
+
+    def response_to(self, request: Command) -> Command | None:
+        response, self._responses[request.field] = self._responses[request.field], None
+        return response if response and response.responding_to in (request.message_id, None) else None
 
     def send(self, context: Context, command: Command, body: Body | None = None) -> None:
         self.queue(context, command, body)
@@ -132,9 +148,6 @@ class Association:
         unsent, self._unsent = self._unsent, bytearray()
         if unsent:
             self._layer.stream.send(unsent)
-
-    def release(self) -> None:
-        self._layer.release()
 
     def _queue_part(self, context: Context, flags: int, chunks: Iterable[bytes]) -> None:
         size = self._fragment_size
@@ -192,7 +205,12 @@ class Association:
     def _set_aside(self, message: Incoming) -> None:
         """Deal with a message that arrived while we were busy with another."""
         if message.command.field == Verb.C_CANCEL:
+            # Only one request can be open, so a cancel that names the wrong message still means this one.
             self._cancelled = True
+        elif (
+            message.command.is_response and (verb := message.command.field ^ RESPONSE_BIT) in self._responses
+        ):
+            self._responses[verb] = message.command
         if message.command.is_response or message.command.field == Verb.C_CANCEL:
             self._skip(message)
             return

@@ -11,11 +11,11 @@ from typing import Any
 
 from anyascii import anyascii
 
-from cardiobus.dicom.receipt import padded
-
 RESPONSE_BIT = 0x8000
 NO_DATASET = 0x0101
 HAS_DATASET = 0x0001
+MEDIUM_PRIORITY = 0
+PENDING_STATUSES = (0xFF00, 0xFF01)
 LONGEST_COMMENT = 64
 LARGEST_COUNT = 0xFFFF
 
@@ -38,10 +38,6 @@ class Verb(IntEnum):
     N_CREATE = 0x0140
     N_DELETE = 0x0150
     C_CANCEL = 0x0FFF
-
-    @property
-    def label(self) -> str:
-        return self.name.replace("_", "-")
 
 
 @dataclass(slots=True)
@@ -73,6 +69,10 @@ class Command:
     @property
     def is_response(self) -> bool:
         return bool(self.field & RESPONSE_BIT)
+
+    @property
+    def is_pending(self) -> bool:
+        return self.status in PENDING_STATUSES
 
     @property
     def has_dataset(self) -> bool:
@@ -131,7 +131,7 @@ def encode(command: Command) -> bytes:
     for number, (name, vr) in _ELEMENTS.items():
         value = getattr(command, name)
         if value is not None:
-            encoded = _SHORT.pack(min(value, LARGEST_COUNT)) if vr == "US" else padded(value, vr)
+            encoded = _SHORT.pack(min(value, LARGEST_COUNT)) if vr == "US" else _padded(value, vr)
             body += _HEADER.pack(0, number, len(encoded)) + encoded
     return _HEADER.pack(0, 0, 4) + struct.pack("<L", len(body)) + body
 
@@ -152,6 +152,12 @@ def decode(data: bytes) -> Command:
     if "field" not in found:
         raise ValueError("it has no Command Field")
     return Command(**found)
+
+
+def _padded(text: str, vr: str) -> bytes:
+    """Text at an even length. Latin-1 gives back the very bytes of an irregular UID that we received."""
+    encoded = text.encode("latin-1", "replace")
+    return encoded + (b"\0" if vr == "UI" else b" ") * (len(encoded) % 2)
 
 
 def _as_text(value: bytes) -> str:

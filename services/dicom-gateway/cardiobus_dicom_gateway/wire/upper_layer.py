@@ -104,9 +104,9 @@ class UpperLayer(DULServiceProvider):
             left -= len(piece)
             yield piece
 
-    def release(self) -> None:
+    def release(self, seconds: float) -> None:
         self.submit(A_RELEASE())
-        self.stream.begin_message()
+        self.stream.begin_message(seconds)
         while self.state not in (IDLE, CLOSING):
             for _ in self.read_fragment(Fragment(0, False, False, self._left_in_pdu)):
                 pass

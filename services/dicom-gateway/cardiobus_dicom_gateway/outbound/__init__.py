@@ -1,0 +1,1 @@
+"""Associations that we open, at the request of other services or for a C-MOVE."""
