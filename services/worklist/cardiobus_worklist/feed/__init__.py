@@ -1,0 +1,1 @@
+"""The hospital's HL7 feed: each message is kept, translated and applied once."""

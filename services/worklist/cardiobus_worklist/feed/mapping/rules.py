@@ -1,0 +1,60 @@
+"""Procedure rules: from a hospital's order code to where and how the procedure is done."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+from cardiobus.dicom.attributes import Attributes, build, put, text
+from cardiobus.dicom.fitting import code_keywords, fit_text
+from cardiobus.settings.hl7 import ProcedureRule, ProtocolCode, StepRule
+
+# CardioSoft picks the kind of test by the coding scheme. The first beginning that fits a code gives it.
+_CARDIOSOFT_SCHEMES = {
+    "CSO_ECG": "CSO_ECG",
+    "CSO_ABP": "CSO_ABP",
+    "CSO_SPI": "CSO_SPI",
+    "CSO_E_": "CSO_ESPIRO",
+    "CSO_": "CSO_STRESS",
+}
+
+
+def matching(rules: Sequence[ProcedureRule], codes: Sequence[tuple[str, str]]) -> ProcedureRule | None:
+    """The first rule for any of an order's codes, each given with its coding system."""
+    for rule in rules:
+        for value, scheme in codes:
+            same_scheme = rule.scheme is None or rule.scheme.upper() == scheme.upper()
+            if same_scheme and any(_pattern(code).fullmatch(value) for code in rule.code):
+                return rule
+    return None
+
+
+def steps_under(rule: ProcedureRule, step: Attributes) -> list[Attributes]:
+    """What the rule sets replaces what the message says; the rest stays."""
+    ruled = step | _attributes(rule)
+    if rule.room:
+        put(ruled, "ScheduledProcedureStepLocation", fit_text(rule.room, "SH"))
+    steps = [ruled | _attributes(step_rule) for step_rule in rule.steps] or [ruled]
+    if step_id := text(step, "ScheduledProcedureStepID"):
+        for number, further in enumerate(steps[1:], start=2):
+            put(further, "ScheduledProcedureStepID", f"{step_id}-{number}")
+    return steps
+
+
+def protocol_item(protocol: ProtocolCode) -> Attributes:
+    known = (scheme for start, scheme in _CARDIOSOFT_SCHEMES.items() if protocol.code.startswith(start))
+    return build(**code_keywords(protocol.code, protocol.scheme or next(known, ""), protocol.meaning))
+
+
+def _attributes(rule: StepRule) -> Attributes:
+    given = {
+        "Modality": rule.modality,
+        "ScheduledStationAETitle": rule.stations,
+        "ScheduledProtocolCodeSequence": rule.protocol and [protocol_item(rule.protocol)],
+        "ScheduledProcedureStepDescription": rule.description and fit_text(rule.description, "LO"),
+    }
+    return build(**{keyword: value for keyword, value in given.items() if value is not None})
+
+
+@lru_cache(maxsize=4096)
+def _pattern(code: str) -> re.Pattern[str]:
+    return re.compile(re.escape(code).replace(r"\*", ".*").replace(r"\?", "."), re.IGNORECASE)
