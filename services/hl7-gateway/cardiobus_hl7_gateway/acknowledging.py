@@ -33,7 +33,11 @@ class Result:
     def application_code(self) -> str:
         if self.succeeded:
             return ACCEPTED
-        return ERROR if self.kept and self.verdict.condition is not Condition.UNSUPPORTED_VERSION_ID else REJECTED
+        return (
+            ERROR
+            if self.kept and self.verdict.condition is not Condition.UNSUPPORTED_VERSION_ID
+            else REJECTED
+        )
 
 
 def codes(header: Header | None, result: Result, *, original_mode: bool = False) -> list[str]:
@@ -54,11 +58,17 @@ def codes(header: Header | None, result: Result, *, original_mode: bool = False)
     return [COMMITTED if result.succeeded else COMMIT_ERROR] if _wants(accept, result.succeeded) else []
 
 
-def compose(header: Header | None, code: str, verdict: Hl7Verdict, settings: Hl7Settings, now: datetime) -> bytes:
+def compose(
+    header: Header | None, code: str, verdict: Hl7Verdict, settings: Hl7Settings, now: datetime
+) -> bytes:
     version = header.version if header and header.version.startswith("2.") else "2.5.1"
     number = writing.version_number(version)
     reason = "" if code == COMMITTED else verdict.reason
-    body = [writing.segment("MSA", {1: code, 2: header.control_id if header else "", 3: reason[:_LONGEST_MSA_TEXT]})]
+    body = [
+        writing.segment(
+            "MSA", {1: code, 2: header.control_id if header else "", 3: reason[:_LONGEST_MSA_TEXT]}
+        )
+    ]
     if code not in (ACCEPTED, COMMITTED):
         body.append(_error(verdict, number))
     fields: dict[int, writing.Field] = {

@@ -74,7 +74,10 @@ class Listener:
         with server, selectors.DefaultSelector() as selector:
             selector.register(server, selectors.EVENT_READ)
             # Whoever is already in the backlog when the drain begins is served too.
-            while selector.select(0 if self._stopping.is_set() else _LOOK_UP_SECONDS) or not self._stopping.is_set():
+            while (
+                selector.select(0 if self._stopping.is_set() else _LOOK_UP_SECONDS)
+                or not self._stopping.is_set()
+            ):
                 try:
                     self._begin_session(server.accept()[0])
                 except BlockingIOError:
@@ -107,7 +110,9 @@ class Listener:
             self._desk.note_refusal(address, str(dropped))
         except (OSError, Refused) as error:
             # A proxy's or a monitor's probe of the port ends this way too.
-            log.log(logging.DEBUG if _is_hang_up(error) else logging.WARNING, "HL7 from %s: %s", address, error)
+            log.log(
+                logging.DEBUG if _is_hang_up(error) else logging.WARNING, "HL7 from %s: %s", address, error
+            )
         finally:
             connection.close()
             self._sessions.discard(threading.current_thread())

@@ -66,7 +66,13 @@ def of_dose(dose: DoseTotals) -> list[Observation]:
 def of_findings(findings: Findings) -> list[Observation]:
     """Measurements of single beats are left out: a chart has no use for hundreds of them."""
     measured = [
-        Observation("NM", (one.code or one.name, one.name, one.scheme or "L"), _number(one.value), one.unit, one.lead or "")
+        Observation(
+            "NM",
+            (one.code or one.name, one.name, one.scheme or "L"),
+            _number(one.value),
+            one.unit,
+            one.lead or "",
+        )
         for one in findings.measurements
         if one.whole_recording
     ]
@@ -90,7 +96,9 @@ class Letterhead:
     receiver: Receiver
     timezone: tzinfo
 
-    def compose(self, command: SendHl7, observations: Sequence[Observation] = (), observed_at: str = "") -> bytes:
+    def compose(
+        self, command: SendHl7, observations: Sequence[Observation] = (), observed_at: str = ""
+    ) -> bytes:
         charset = charsets.named(_CHARSETS[self.receiver.charset])
         is_status = command.report is Report.STATUS
         written_at = writing.timestamp(command.created_at.astimezone(self.timezone))
@@ -167,10 +175,16 @@ def _numbers(order: Attributes) -> dict[int, Field]:
 def _request(order: Attributes) -> dict[int, Field]:
     code = first_item(order, "RequestedProcedureCodeSequence")
     step = first_item(order, "ScheduledProcedureStepSequence")
-    meaning = text(code, "CodeMeaning") or text(order, "RequestedProcedureDescription") or text(step, "Modality")
+    meaning = (
+        text(code, "CodeMeaning") or text(order, "RequestedProcedureDescription") or text(step, "Modality")
+    )
     return {
         1: "1",
-        4: [text(code, "CodeValue") or text(code, "LongCodeValue"), meaning, text(code, "CodingSchemeDesignator")],
+        4: [
+            text(code, "CodeValue") or text(code, "LongCodeValue"),
+            meaning,
+            text(code, "CodingSchemeDesignator"),
+        ],
         16: ["", *_name(text(order, "RequestingPhysician"))],
         18: text(order, "AccessionNumber"),
         19: text(order, "RequestedProcedureID"),
@@ -184,7 +198,13 @@ def _study(order: Attributes) -> Observation:
 
 
 def _observation(one: Observation) -> dict[int, Field]:
-    return {2: one.value_type, 3: one.name, 4: one.sub_id, 5: one.value, 6: [one.unit, "", "UCUM"] if one.unit else ""}
+    return {
+        2: one.value_type,
+        3: one.name,
+        4: one.sub_id,
+        5: one.value,
+        6: [one.unit, "", "UCUM"] if one.unit else "",
+    }
 
 
 def _name(name: str) -> list[str]:

@@ -20,7 +20,9 @@ def body_measure(keyword: str, quantity: str, unit: str = "") -> str:
     # UCUM writes [lb_av] and [in_i]; people write lbs.
     factor = factors.get(unit.lower().strip("[]. ").split("_")[0].removesuffix("s"))
     if factor is None:
-        raise ValueError(f"has an unknown unit: {unit[:40]!r}" if unit else f"has no unit, such as {standard}")
+        raise ValueError(
+            f"has an unknown unit: {unit[:40]!r}" if unit else f"has no unit, such as {standard}"
+        )
     amount = float(found[1].replace(",", ".")) * factor
     if not 0.01 <= amount <= most:
         raise ValueError(f"cannot be right: it comes to {amount:g} {standard}")

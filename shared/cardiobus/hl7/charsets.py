@@ -65,7 +65,9 @@ def decode(data: bytes, default: str = DEFAULT_CODEC) -> tuple[str, str]:
     elif data.isascii() and _JAPANESE_SHIFT.search(data):
         candidates = ["iso2022_jp_ext"]
     elif data.isascii():
-        return data.decode("ascii"), next((c for c in _declared(data) if c not in ("ascii", "utf-8")), default)
+        return data.decode("ascii"), next(
+            (c for c in _declared(data) if c not in ("ascii", "utf-8")), default
+        )
     else:
         candidates = ["utf-8", *_declared(data), default]
     for codec in candidates:

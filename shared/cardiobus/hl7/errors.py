@@ -24,7 +24,9 @@ class Condition(IntEnum):
 class Hl7Error(ValueError):
     """A fault in a message. `location` is as ERR-2 has it: segment, its occurrence, field."""
 
-    def __init__(self, condition: Condition, reason: str, location: tuple[str, int, int] | None = None) -> None:
+    def __init__(
+        self, condition: Condition, reason: str, location: tuple[str, int, int] | None = None
+    ) -> None:
         super().__init__(reason)
         self.condition = condition
         self.reason = reason

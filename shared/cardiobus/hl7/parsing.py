@@ -131,7 +131,9 @@ class Segment:
 
     def error(self, number: int, condition: Condition, complaint: str) -> Hl7Error:
         which = f" in {self.name} segment {self.occurrence}" if self.occurrence > 1 else ""
-        return Hl7Error(condition, f"{self.name}-{number}{which} {complaint}", (self.name, self.occurrence, number))
+        return Hl7Error(
+            condition, f"{self.name}-{number}{which} {complaint}", (self.name, self.occurrence, number)
+        )
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,9 @@ import re
 from functools import cache
 from typing import NamedTuple
 
-_PATH = re.compile(r"([A-Z][A-Z0-9]{2})(?:\[([^\]]+)\])?[-.]([1-9][0-9]?)(?:\.([1-9][0-9]?))?(?:\.([1-9][0-9]?))?")
+_PATH = re.compile(
+    r"([A-Z][A-Z0-9]{2})(?:\[([^\]]+)\])?[-.]([1-9][0-9]?)(?:\.([1-9][0-9]?))?(?:\.([1-9][0-9]?))?"
+)
 
 
 class Path(NamedTuple):

@@ -43,6 +43,8 @@ def version_number(version: str) -> tuple[int, ...]:
 
 
 def _field(field: Field, fit: Callable[[str], str]) -> str:
-    components = [[part] if isinstance(part, str) else part for part in ([field] if isinstance(field, str) else field)]
+    components = [
+        [part] if isinstance(part, str) else part for part in ([field] if isinstance(field, str) else field)
+    ]
     written = ("&".join(escape(fit(text)) for text in component).rstrip("&") for component in components)
     return "^".join(written).rstrip("^")

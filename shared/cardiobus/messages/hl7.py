@@ -39,7 +39,9 @@ class Hl7Verdict(Model):
 
     @classmethod
     def of(cls, error: Hl7Error) -> Self:
-        return cls(outcome=Hl7Outcome.FAILED, reason=error.reason, condition=error.condition, location=error.location)
+        return cls(
+            outcome=Hl7Outcome.FAILED, reason=error.reason, condition=error.condition, location=error.location
+        )
 
 
 class ReceiveHl7(Request[Hl7Verdict]):

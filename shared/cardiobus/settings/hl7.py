@@ -31,7 +31,9 @@ def _fields(moved: dict[str, list[str]]) -> dict[str, list[str]]:
     for keyword, sources in moved.items():
         if (tag := tag_for_keyword(keyword)) is None:
             raise ValueError(f"{keyword} is no DICOM keyword; write it like AccessionNumber")
-        if not (dictionary_VR(tag) in _TEXT_VRS or keyword.endswith("CodeSequence") or keyword in _OTHER_MOVABLE):
+        if not (
+            dictionary_VR(tag) in _TEXT_VRS or keyword.endswith("CodeSequence") or keyword in _OTHER_MOVABLE
+        ):
             raise ValueError(f"{keyword} cannot be filled from an HL7 field")
         if keyword == "PatientID" and not sources:
             raise ValueError("PatientID needs a field")
@@ -103,13 +105,15 @@ class Receiver(Section):
     version: Literal["2.3", "2.3.1", "2.4", "2.5", "2.5.1", "2.6", "2.7", "2.8"] = Field(
         default="2.5.1", description="The version in MSH-12."
     )
-    charset: Literal["UNICODE UTF-8", "8859/1", "8859/2", "8859/5", "8859/7", "8859/9", "8859/15", "ASCII"] = Field(
-        default="UNICODE UTF-8", description="Text that does not fit is transliterated."
-    )
+    charset: Literal[
+        "UNICODE UTF-8", "8859/1", "8859/2", "8859/5", "8859/7", "8859/9", "8859/15", "ASCII"
+    ] = Field(default="UNICODE UTF-8", description="Text that does not fit is transliterated.")
     result_status: Literal["P", "R", "F"] = Field(
         default="P", description="OBR-25 and OBX-11: preliminary, not verified, or final."
     )
-    timeout_seconds: float = Field(default=30, gt=0, le=60, description="How long we await its acknowledgement.")
+    timeout_seconds: float = Field(
+        default=30, gt=0, le=60, description="How long we await its acknowledgement."
+    )
 
 
 class Hl7Settings(Listener):
@@ -129,7 +133,9 @@ class Hl7Settings(Listener):
     application: str = Field(default="CARDIOBUS", description="Our name in MSH-3.")
     facility: str = Field(default="", description="Our facility in MSH-4.")
     keep_days: int = Field(
-        default=90, ge=1, description="How long raw messages are kept. Failed ones stay until they are dealt with."
+        default=90,
+        ge=1,
+        description="How long raw messages are kept. Failed ones stay until they are dealt with.",
     )
     fields: MovedFields = Field(
         default={}, description='Where a DICOM attribute comes from: `AccessionNumber = "ORC-3"`.'
@@ -158,7 +164,9 @@ class Hl7Settings(Listener):
             if (addresses.is_among(address, sender.host) if address else sender.application)
         }
         named = (name for name, sender in nearby.items() if sender.application == application)
-        return next(named, "") or next((name for name, sender in nearby.items() if not sender.application), "")
+        return next(named, "") or next(
+            (name for name, sender in nearby.items() if not sender.application), ""
+        )
 
     def codec_of(self, sender_name: str) -> str:
         sender = self.senders.get(sender_name)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from cardiobus.dicom.attributes import Attributes, build, tag_of, vr_of
+from cardiobus.dicom.scheduling import belongs_to_step
 from cardiobus.hl7.errors import Condition, Hl7Error
 from cardiobus.hl7.paths import parse_path
 from cardiobus_worklist.feed.mapping import people, readers, vocabulary
@@ -69,7 +70,9 @@ FIELDS = {
         _field("PatientTelephoneNumbers", "PID-13", readers.telephone),
         _field("PatientComments", "NTE-3", readers.paragraphs),
         _field("Allergies", "AL1-3, IAM-3", readers.wordings),
-        _field("PregnancyStatus", f"{_observed('82810-3, 11449-6, PREGNANCY STATUS')}, PV1-15", readers.pregnancy),
+        _field(
+            "PregnancyStatus", f"{_observed('82810-3, 11449-6, PREGNANCY STATUS')}, PV1-15", readers.pregnancy
+        ),
         _field("LastMenstrualDate", _observed("8665-2"), readers.moment()),
         _field("PatientWeight", _observed(_WEIGHTS), readers.measure),
         _field("PatientSize", _observed(_HEIGHTS), readers.measure),
@@ -92,10 +95,14 @@ FIELDS = {
         _field("StudyInstanceUID", "IPC-3, ZDS-1", readers.uid, vital=True),
         _number("AccessionNumber", "IPC-1, OBR-18", "IssuerOfAccessionNumberSequence"),
         _number(
-            "PlacerOrderNumberImagingServiceRequest", "ORC-2, OBR-2, SCH-26, SCH-1", "OrderPlacerIdentifierSequence"
+            "PlacerOrderNumberImagingServiceRequest",
+            "ORC-2, OBR-2, SCH-26, SCH-1",
+            "OrderPlacerIdentifierSequence",
         ),
         _number(
-            "FillerOrderNumberImagingServiceRequest", "ORC-3, OBR-3, SCH-27, SCH-2", "OrderFillerIdentifierSequence"
+            "FillerOrderNumberImagingServiceRequest",
+            "ORC-3, OBR-3, SCH-27, SCH-2",
+            "OrderFillerIdentifierSequence",
         ),
         _field("RequestedProcedureID", "IPC-2, OBR-19", readers.identifier, vital=True),
         _field("RequestedProcedureDescription", "OBR-4, OBR-44, AIS-3, SCH-8"),
@@ -145,7 +152,6 @@ _READER_FOR_VR: dict[str, Reader] = {
     "UI": readers.uid,
     "LT": readers.paragraphs,
 }
-_OTHER_STEP_KEYWORDS = ("PreMedication", "RequestedContrastAgent", "CommentsOnTheScheduledProcedureStep")
 
 
 def read(level: Level, segments: Segments, context: Context) -> Attributes:
@@ -170,9 +176,13 @@ def read_field(field: Field, segments: Segments, context: Context) -> Attributes
 
 def missing(keyword: str, context: Context) -> Hl7Error:
     """The error for an attribute that must be there, naming the first place where this site looks for it."""
-    source = next(field for level in Level for field in _fields(level, context) if field.keyword == keyword).sources[0]
+    source = next(
+        field for level in Level for field in _fields(level, context) if field.keyword == keyword
+    ).sources[0]
     path = parse_path(source)
-    return Hl7Error(Condition.REQUIRED_FIELD_MISSING, f"{source} ({keyword}) is empty", (path.segment, 1, path.field))
+    return Hl7Error(
+        Condition.REQUIRED_FIELD_MISSING, f"{source} ({keyword}) is empty", (path.segment, 1, path.field)
+    )
 
 
 def _convert(field: Field, found: list[Found], context: Context) -> Attributes:
@@ -181,7 +191,9 @@ def _convert(field: Field, found: list[Found], context: Context) -> Attributes:
     except Hl7Error:
         raise
     except ValueError as cause:
-        error = found[0].segment.error(found[0].path.field, Condition.DATA_TYPE_ERROR, f"({field.keyword}) {cause}")
+        error = found[0].segment.error(
+            found[0].path.field, Condition.DATA_TYPE_ERROR, f"({field.keyword}) {cause}"
+        )
         if field.vital:
             raise error from cause
         context.remarks.append(f"{error.reason}; it was left out")
@@ -199,6 +211,6 @@ def _fields(level: Level, context: Context) -> Iterator[Field]:
 
 
 def _level_of(keyword: str) -> Level:
-    if keyword.startswith("Scheduled") or keyword in _OTHER_STEP_KEYWORDS:
+    if belongs_to_step(keyword):
         return Level.STEP
     return {"0010": Level.PATIENT, "0038": Level.VISIT}.get(tag_of(keyword)[:4], Level.ORDER)

@@ -89,7 +89,9 @@ def _prior(segment: Segment, survivor: PatientKey, context: Context) -> PatientK
     choosing = Context(context.timezone, issuer=survivor.issuer)
     several = len(segment.repetitions(1)) > 1
     named_issuer = any(value.part(4) for value in segment.repetitions(1))
-    prior = fields.read_field(_PRIOR_ID, {"MRG": [segment]}, choosing if several and named_issuer else context)
+    prior = fields.read_field(
+        _PRIOR_ID, {"MRG": [segment]}, choosing if several and named_issuer else context
+    )
     if not text(prior, "PatientID"):
         raise segment.error(1, Condition.REQUIRED_FIELD_MISSING, "(the prior patient ID) is empty")
     return PatientKey.of(prior)

@@ -102,7 +102,9 @@ def translated(table: Mapping[str, object]) -> Reader:
 def pregnancy(keyword: str, found: list[Found], context: Context) -> Attributes:
     """PV1-15 lists all kinds of conditions, and only B6 among them is about pregnancy."""
     is_visit = (found[0].path.segment, found[0].path.field) == ("PV1", 15)
-    return translated({"B6": vocabulary.PREGNANT} if is_visit else vocabulary.PREGNANCY)(keyword, found, context)
+    return translated({"B6": vocabulary.PREGNANT} if is_visit else vocabulary.PREGNANCY)(
+        keyword, found, context
+    )
 
 
 def modality(keyword: str, found: list[Found], _context: Context) -> Attributes:

@@ -5,17 +5,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from cardiobus.dicom.attributes import Attributes, build, put, text
-from cardiobus.dicom.fitting import code_keywords, fit_text
-from cardiobus.settings.hl7 import ProcedureRule, ProtocolCode, StepRule
-
-# CardioSoft picks the kind of test by the coding scheme. The first beginning that fits a code gives it.
-_CARDIOSOFT_SCHEMES = {
-    "CSO_ECG": "CSO_ECG",
-    "CSO_ABP": "CSO_ABP",
-    "CSO_SPI": "CSO_SPI",
-    "CSO_E_": "CSO_ESPIRO",
-    "CSO_": "CSO_STRESS",
-}
+from cardiobus.dicom.fitting import fit_text
+from cardiobus.dicom.scheduling import protocol_code
+from cardiobus.settings.hl7 import ProcedureRule, StepRule
 
 
 def matching(rules: Sequence[ProcedureRule], codes: Sequence[tuple[str, str]]) -> ProcedureRule | None:
@@ -40,16 +32,11 @@ def steps_under(rule: ProcedureRule, step: Attributes) -> list[Attributes]:
     return steps
 
 
-def protocol_item(protocol: ProtocolCode) -> Attributes:
-    known = (scheme for start, scheme in _CARDIOSOFT_SCHEMES.items() if protocol.code.startswith(start))
-    return build(**code_keywords(protocol.code, protocol.scheme or next(known, ""), protocol.meaning))
-
-
 def _attributes(rule: StepRule) -> Attributes:
     given = {
         "Modality": rule.modality,
         "ScheduledStationAETitle": rule.stations,
-        "ScheduledProtocolCodeSequence": rule.protocol and [protocol_item(rule.protocol)],
+        "ScheduledProtocolCodeSequence": rule.protocol and [protocol_code(**rule.protocol.model_dump())],
         "ScheduledProcedureStepDescription": rule.description and fit_text(rule.description, "LO"),
     }
     return build(**{keyword: value for keyword, value in given.items() if value is not None})

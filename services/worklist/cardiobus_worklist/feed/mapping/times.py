@@ -4,7 +4,8 @@ import re
 from datetime import datetime, timedelta, timezone, tzinfo
 
 _TIMESTAMP = re.compile(
-    r"(\d{4})(\d\d)(\d\d)(?:(\d\d)(?:(\d\d)(?:(\d\d)(?:\.\d{1,6})?)?)?)?(?:([+-])(\d\d)([0-5]\d)|(Z))?", re.ASCII
+    r"(\d{4})(\d\d)(\d\d)(?:(\d\d)(?:(\d\d)(?:(\d\d)(?:\.\d{1,6})?)?)?)?(?:([+-])(\d\d)([0-5]\d)|(Z))?",
+    re.ASCII,
 )
 _ISO_8601 = re.compile(r"\d{4}-\d\d-\d\d")
 

@@ -32,7 +32,9 @@ def translate(message: Message, context: Context) -> Translation:
     if not kind:
         raise Hl7Error(Condition.REQUIRED_FIELD_MISSING, "MSH-9 (message type) is empty", ("MSH", 1, 9))
     if len(message.all("MSH")) > 1:
-        raise Hl7Error(Condition.SEGMENT_SEQUENCE_ERROR, "a second MSH follows; send one message in each frame")
+        raise Hl7Error(
+            Condition.SEGMENT_SEQUENCE_ERROR, "a second MSH follows; send one message in each frame"
+        )
     if kind == "ADT" and event in patients.UPDATES:
         return Translation(patients.update(message, event, context))
     if kind == "ADT" and event in patients.MERGES:

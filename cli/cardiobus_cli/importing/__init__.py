@@ -1,0 +1,1 @@
+"""Reading orders from `.wl`, HL7 and CSV files."""
