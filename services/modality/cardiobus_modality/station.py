@@ -30,6 +30,8 @@ class Station:
     timeout: float | None = None
     # Seconds to wait for a commitment report or a notification.
     patience: float = 30
+    # Seconds for which a recorder keeps its study open, so that other devices can join it.
+    hold: float = 0
 
     @classmethod
     def served_by(cls, server: Peer, title: str, listen_port: int | None = None) -> "Station":

@@ -1,5 +1,6 @@
 """Mac-Lab and CardioLab as a client: three worklist queries, and one step a study. It stores nothing."""
 
+import time
 from datetime import datetime
 
 from pydicom import Dataset
@@ -110,6 +111,7 @@ class MacLab(Device):
         self.check(checklist, "patient search", search)
         self.check(checklist, "active patient", active)
         if self.check(checklist, "start step", lambda: self.start(exam)) is Outcome.PASS:
+            time.sleep(self.station.hold)
             self.check(checklist, "end step", lambda: self.finish(exam))
 
     def start(self, exam: Exam) -> str:

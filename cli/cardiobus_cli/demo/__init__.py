@@ -1,0 +1,1 @@
+"""`cardiobus demo`: a private system, and a morning in its department."""
