@@ -3,8 +3,11 @@
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, Response
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
 
 from cardiobus.errors import Cause, Refused, Unavailable
+from cardiobus_console.pages.errors import error_page, wants_page
 from cardiobus_console.visit import visit_of
 
 STATUSES = {
@@ -18,13 +21,15 @@ STATUSES = {
 
 
 def install(app: FastAPI) -> None:
-    for kind in (Refused, Unavailable, RequestValidationError):
+    for kind in (Refused, Unavailable, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _answer)
 
 
 def describe(error: Exception) -> tuple[int, str]:
     if isinstance(error, Refused):
         return STATUSES[error.cause], error.reason
+    if isinstance(error, HTTPException):
+        return error.status_code, error.detail
     if isinstance(error, RequestValidationError):
         problems = (
             f"{'.'.join(map(str, each['loc'][1:])) or 'body'}: {each['msg']}" for each in error.errors()
@@ -36,4 +41,10 @@ def describe(error: Exception) -> tuple[int, str]:
 async def _answer(request: Request, error: Exception) -> Response:
     status, reason = describe(error)
     visit_of(request).reason = reason
-    return JSONResponse({"detail": reason}, status, {"Retry-After": "2"} if status == 503 else None)
+    if status >= 400 and wants_page(request):
+        response = await run_in_threadpool(error_page, request, status, reason)
+    else:
+        response = JSONResponse({"detail": reason}, status)
+    response.headers.update({"Retry-After": "2"} if status == 503 else {})
+    response.headers.update(getattr(error, "headers", None) or {})
+    return response

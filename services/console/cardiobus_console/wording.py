@@ -1,5 +1,6 @@
 """DICOM values as people read them. What cannot be understood is shown as it was received."""
 
+import math
 import re
 
 _DAY = re.compile(r"(\d{4})\.?(\d\d)\.?(\d\d)")
@@ -31,3 +32,26 @@ def dicom_moment(value: str) -> str:
     date, hour, minute, second, offset = found.groups()
     time = hour and ":".join(filter(None, (hour, minute or "00", second)))
     return " ".join(filter(None, (day(date), time, offset)))
+
+
+def amount(value: float | None, digits: int = 3) -> str:
+    """To that many significant digits, never in exponent form. Unknown is a dash, not zero."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value)))) if value else 0
+    written = f"{value:,.{min(decimals, 8)}f}".replace(",", "\u202f")
+    return written.rstrip("0").rstrip(".") if "." in written else written
+
+
+def duration(seconds: float | None) -> str:
+    return "–" if seconds is None else "{}:{:02}".format(*divmod(round(seconds), 60))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def label(name: str) -> str:
+    """A keyword or a status as words: `PatientID` gives `Patient ID`, and `no-order` gives `No order`."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|[-_]", " ", name)
+    return words.capitalize() if words.isupper() else words[:1].upper() + words[1:]

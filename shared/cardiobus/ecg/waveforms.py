@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from cardiobus.dicom.attributes import Attributes, first_item, items, tag_of, text
 from cardiobus.ecg.findings import number
 from cardiobus.ecg.leads import channel_name, coded_lead
+from cardiobus.errors import Refused
 
 MICROVOLTS = "uV"
 MAX_SAMPLES = 8_000_000
@@ -24,7 +25,7 @@ _SAMPLE_TYPES = {
 Samples = NDArray[np.float64]
 
 
-class UnreadableWaveform(ValueError):
+class UnreadableWaveform(Refused):
     """The object holds no waveform that can be shown truthfully; the message says why."""
 
 

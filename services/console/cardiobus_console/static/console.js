@@ -54,7 +54,7 @@ function apply(page) {
 
 async function refresh() {
   const response = await fetch(location.href, {
-    headers: { Accept: "text/html", "If-None-Match": etag, "X-Refresh": "1" },
+    headers: { Accept: "text/html", "If-None-Match": etag, "X-Background": "1" },
     cache: "no-store",
     signal: AbortSignal.timeout(PATIENCE_MS),
   });
