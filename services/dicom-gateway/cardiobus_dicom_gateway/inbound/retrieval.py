@@ -6,6 +6,7 @@ import logging
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
+from typing import Any
 
 from cardiobus.dicom.attributes import Attributes, build, text, texts
 from cardiobus.errors import Refused, Unavailable
@@ -53,7 +54,7 @@ class Tally:
             if status == Status.SOP_CLASS_NOT_SUPPORTED:
                 self.comment = "The receiver takes no context that an object can be sent in"
 
-    def elements(self, *, with_remaining: bool) -> dict[str, int]:
+    def elements(self, *, with_remaining: bool) -> dict[str, Any]:
         counts = {"completed": self.completed, "failed": len(self.failed), "warned": self.warned}
         return counts | {"remaining": self.remaining} if with_remaining else counts
 
