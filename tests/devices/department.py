@@ -1,10 +1,15 @@
 """One configuration for the device tests, and the emulators that go with it."""
 
 import dataclasses
+import email
 import secrets
+from io import BytesIO
+
+import pydicom
 
 from cardiobus_modality import hospital
 from cardiobus_modality.catalogue import EMULATORS
+from cardiobus_modality.checklist import Failed
 from cardiobus_modality.hospital import Order, Patient
 from cardiobus_modality.station import Peer, Station
 from tests.support.ports import free_port
@@ -30,6 +35,7 @@ DEVICES = {
     "LAB3": {"profile": "maclab", "room": "cath3"},
     "XRAY3": {"profile": "ge-xray", "room": "cath3", "host": HOST, "port": free_port(), "notify": True},
     "XRAY_TOTALS": {"profile": "ge-xray", "dose_running_totals": True},
+    "DMS_CLIENT": {"patient_search": True},
     "ONE_AT_A_TIME": {"profile": "maclink", "max_associations": 1},
 }
 HOSPITAL_PORT = free_port()
@@ -37,7 +43,10 @@ CONFIG = {
     "devices": DEVICES,
     "dicom": {
         "allow_unknown": False,
-        "endpoints": [{"ae_title": "DMS_MWL", "services": ["worklist", "mpps"]}],
+        "endpoints": [
+            {"ae_title": "DMS_MWL", "services": ["worklist", "mpps"]},
+            {"ae_title": "OLD_PACS", "services": ["store", "commit"]},
+        ],
     },
     "commit": {"wait_seconds": 1, "retry_seconds": 1},
     "hl7": {
@@ -106,3 +115,26 @@ def instances(system, study_uid):
     response = system.http.get(f"/dicom-web/studies/{study_uid}/instances")
     response.raise_for_status()
     return {each["00080018"]["Value"][0] for each in response.json()} if response.content else set()
+
+
+def retrieved(system, sent):
+    """The stored object, as WADO-RS gives it."""
+    path = f"studies/{sent.StudyInstanceUID}/series/{sent.SeriesInstanceUID}/instances/{sent.SOPInstanceUID}"
+    accept = 'multipart/related; type="application/dicom"; transfer-syntax=*'
+    response = system.http.get(f"/dicom-web/{path}", headers={"Accept": accept}).raise_for_status()
+    whole = f"Content-Type: {response.headers['content-type']}\r\n\r\n".encode() + response.content
+    (part,) = email.message_from_bytes(whole).get_payload()
+    return pydicom.dcmread(BytesIO(part.get_payload(decode=True)))
+
+
+def step(system, exam):
+    return system.get(f"/api/steps/{exam.step_uid}")
+
+
+def status_of(action):
+    """The DIMSE status that an emulator's activity ends with."""
+    try:
+        action()
+    except Failed as failure:
+        return failure.status
+    return 0

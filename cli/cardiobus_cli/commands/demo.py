@@ -71,7 +71,9 @@ def _invitation(department: "Department") -> str:
         f"\nConsole   {settings.http.base_url}\n"
         f"User      demo\n"
         f"Password  {password}\n"
-        f"DICOM     {settings.dicom.ae_title} on port {settings.dicom.port}; HL7 on port {settings.hl7.port}\n"
-        f"Try       cardiobus --config {department.config} simulate maclink --title CART1 --patient-id DEMO-105\n"
+        f"DICOM     {settings.dicom.ae_title} on port {settings.dicom.port}\n"
+        f"HL7       port {settings.hl7.port}\n"
+        f"Try       cardiobus --config {department.config} "
+        "simulate maclink --title CART1 --patient-id DEMO-105\n"
         "Ctrl-C stops it."
     )
