@@ -132,6 +132,23 @@ def test_report_on_our_own_association_is_taken(gateway):
     assert [each.caller.ae_title for each in gateway.asked(RecordPeerCommitment)] == ["PEER"]
 
 
+@pytest.mark.parametrize("ending", ["abort", "release"])
+def test_commitment_request_stands_if_the_pacs_ends_the_association_after_accepting_it(gateway, ending):
+    enders = []
+
+    def end_once_answered(event):
+        if type(event.pdu).__name__ == "P_DATA_TF":
+            enders.append(threading.Thread(target=getattr(event.assoc, ending)))
+            enders[0].start()
+
+    handlers = {evt.EVT_N_ACTION: lambda _: (0, None), evt.EVT_PDU_SENT: end_once_answered}
+    with listening(COMMITMENT, handlers=handlers) as address:
+        gateway.configure({"devices": {"PEER": address | {"report_on_same_association": True}}})
+        gateway.ask(peers.AskCommitment(device="PEER", information=INFORMATION))
+        enders[0].join(30)
+    assert gateway.record("send-commit").outcome == "success"
+
+
 @needs_orthanc
 def test_orthanc_stores_commits_and_moves_back(gateway, tmp_path):
     gateway.replies[RecordPeerCommitment] = Done()

@@ -1,6 +1,7 @@
 """Worklist, MPPS and commitment as they cross the gateway."""
 
 import queue
+import threading
 
 import pytest
 from pydicom import uid
@@ -189,6 +190,21 @@ def test_unanswered_report_holds_no_request_up_and_goes_back_at_the_release(gate
         peer.socket.sendall(pdu(5, bytes(4)))
         assert peer.read()[0] == RELEASE_RP
     eventually(lambda: [each.delivered for each in gateway.asked(ConfirmReport)] == [False, False])
+
+
+def test_slow_commitment_service_holds_no_request_up_and_gets_its_late_claim_back(gateway):
+    answered = threading.Event()
+    offering(gateway)
+    gateway.replies[ClaimReports] = lambda _: (
+        answered.wait(60) and ClaimedReports(reports=[REPORT], waiting=0)
+    )
+    with RawPeer(gateway).associated(sop_class=COMMITMENT) as peer:
+        eventually(lambda: gateway.asked(ClaimReports))
+        assert peer.echo() == 0
+        peer.socket.sendall(pdu(5, bytes(4)))
+        assert peer.read()[0] == RELEASE_RP
+    answered.set()
+    assert not eventually(lambda: gateway.asked(ConfirmReport))[0].delivered
 
 
 def test_report_of_a_pacs_is_passed_to_the_archive(gateway):

@@ -1,4 +1,6 @@
+import socket
 import ssl
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
@@ -48,6 +50,19 @@ def test_plain_caller_on_a_tls_port_is_refused(start_gateway, pki):
     gateway = start_gateway(dicom={"tls": pki.files})
     with RawPeer(gateway, association_request()):
         assert "TLS failed" in gateway.record("associate").reason
+
+
+def test_health_check_of_a_proxy_is_no_refused_caller(start_gateway, pki):
+    gateway = start_gateway(dicom={"tls": pki.files, "trusted_proxies": ["127.0.0.1"]})
+    for greeting in (b"", b"PROXY UNKNOWN\r\n", association_request()):
+        with RawPeer(gateway, greeting) as peer:
+            with suppress(OSError):
+                peer.socket.shutdown(socket.SHUT_WR)
+            while peer.read()[0]:
+                pass
+    assert [each.reason for each in gateway.events] == [
+        "No association request: a trusted proxy sent no PROXY header"
+    ]
 
 
 def test_proxy_header_comes_before_tls(start_gateway, pki):

@@ -15,7 +15,9 @@ from cardiobus_dicom_gateway import metrics
 log = logging.getLogger(__name__)
 
 # A query can name more patients than a message may hold; the rest go into further records.
-MOST_SUBJECTS = 10_000
+MOST_SUBJECTS = 5000
+# An identifier longer than this is junk, and could make the record too large for the broker.
+LONGEST_IDENTIFIER = 256
 
 
 @dataclass(slots=True)
@@ -49,8 +51,9 @@ class Operation:
             outcome,
             code,
         )
-        patients = list(dict.fromkeys(self.patients))
-        studies, instances = list(dict.fromkeys(self.study_uids)), self.instance_uids
+        patients = [_bounded(patient) for patient in dict.fromkeys(self.patients)]
+        studies = [uid[:LONGEST_IDENTIFIER] for uid in dict.fromkeys(self.study_uids)]
+        instances = [uid[:LONGEST_IDENTIFIER] for uid in self.instance_uids]
         for start in range(0, max(len(patients), len(studies), len(instances), 1), MOST_SUBJECTS):
             part = slice(start, start + MOST_SUBJECTS)
             service.publish(
@@ -69,3 +72,9 @@ class Operation:
                     details={"continued": True} if start else self.details,
                 )
             )
+
+
+def _bounded(patient: PatientKey) -> PatientKey:
+    if max(len(patient.id), len(patient.issuer)) <= LONGEST_IDENTIFIER:
+        return patient
+    return PatientKey(id=patient.id[:LONGEST_IDENTIFIER], issuer=patient.issuer[:LONGEST_IDENTIFIER])

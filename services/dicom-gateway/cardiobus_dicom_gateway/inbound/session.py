@@ -47,15 +47,8 @@ class Session:
 
     def run(self, tls: ssl.SSLContext | None) -> None:
         limits = self._service.settings.dicom
-        try:
-            self._greet(tls)
-        except OSError as error:
+        if not self._greet(tls):
             self._connection.close()
-            # A probe that connects and hangs up, as health checks do, is not a caller.
-            if isinstance(error, ssl.SSLError | TimeoutError) and not isinstance(error, ssl.SSLEOFError):
-                self._record_refusal(f"TLS failed: {getattr(error, 'reason', None) or 'no handshake'}")
-            elif isinstance(error, proxy.BadProxyHeader):
-                log.debug("Connection from %s: %s", self._caller.address, error)
             return
         stream = Stream(self._connection, limits.stall_seconds)
         layer = UpperLayer(stream, is_requestor=False, max_pdu=limits.max_pdu_bytes)
@@ -80,16 +73,30 @@ class Session:
             # The plain socket's method, since the TLS one would change state under the reading thread.
             socket.socket.shutdown(self._connection, socket.SHUT_RDWR)
 
-    def _greet(self, tls: ssl.SSLContext | None) -> None:
+    def _greet(self, tls: ssl.SSLContext | None) -> bool:
+        """Whether there is a caller to talk to. A health check that connects and hangs up is none."""
         settings = self._service.settings.dicom
-        self._caller = Caller(ae_title="", address=addresses.plain(self._connection.getpeername()[0]))
-        address = proxy.caller_address(self._connection, settings.trusted_proxies)
-        self._caller = Caller(ae_title="", address=address)
-        if tls:
-            self._connection.settimeout(settings.negotiation_seconds)
-            secured = tls.wrap_socket(self._connection, server_side=True, do_handshake_on_connect=False)
-            self._connection = secured
-            secured.do_handshake()
+        self._connection.settimeout(settings.negotiation_seconds)
+        try:
+            self._caller = Caller(ae_title="", address=addresses.plain(self._connection.getpeername()[0]))
+            if not self._connection.recv(1, socket.MSG_PEEK):
+                return False
+            address = proxy.caller_address(self._connection, settings.trusted_proxies)
+            self._caller = Caller(ae_title="", address=address)
+            if tls:
+                secured = tls.wrap_socket(self._connection, server_side=True, do_handshake_on_connect=False)
+                self._connection = secured
+                secured.do_handshake()
+        except proxy.BadProxyHeader as error:
+            self._record_refusal(f"No association request: {error}")
+        except TimeoutError:
+            self._record_refusal(f"No association request within {settings.negotiation_seconds:g} s")
+        except OSError as error:
+            if isinstance(error, ssl.SSLError) and not isinstance(error, ssl.SSLEOFError):
+                self._record_refusal(f"TLS failed: {error.reason}")
+        else:
+            return True
+        return False
 
     def _associate(self, layer: UpperLayer, request: A_ASSOCIATE) -> None:
         titles = {"ae_title": request.calling_ae_title, "called_title": request.called_ae_title}
@@ -111,11 +118,8 @@ class Session:
             self._explain_if_useless(request, association, allowed)
             if self._caller.ae_title in settings.devices:
                 self._service.publish(DeviceConnected(caller=self._caller))
-            courier = Courier(self._service, association, self._caller)
-            try:
+            with contextlib.closing(Courier(self._service, association, self._caller)) as courier:
                 self._converse(association, courier)
-            finally:
-                courier.give_up("the association ended before the response")
 
     @contextlib.contextmanager
     def _holding_place(self) -> Iterator[None]:
@@ -134,8 +138,7 @@ class Session:
             if self.is_draining:
                 patience = min(patience, DRAINING_IDLE_SECONDS)
             remaining = idle_since + patience - time.monotonic()
-            until_due = TICK_SECONDS if courier.is_delivering else courier.seconds_until_due
-            if message := association.receive(min(TICK_SECONDS, remaining, until_due)):
+            if message := association.receive(min(TICK_SECONDS, remaining, courier.seconds_until_due)):
                 dispatch.serve(self._service, association, self._caller, self._allowed_now(), message)
                 if message.command.field == Verb.N_ACTION:
                     courier.expect()

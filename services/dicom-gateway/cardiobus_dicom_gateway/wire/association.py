@@ -23,9 +23,9 @@ MOST_EMPTY_FRAGMENTS = 16
 LARGEST_SENT_PDU = 1024 * 1024
 SMALLEST_SENT_PDU = 64
 SEND_BUFFER = 256 * 1024
-# A device's next request can cross with a report of ours. More would be asynchronous, which we decline.
+# We decline asynchronous operations, but bear with a peer that is a little ahead of its turn.
 MOST_WAITING_REQUESTS = 4
-LARGEST_WAITING_DATASET = 16 * 1024 * 1024
+LARGEST_WAITING_DATASET = 1024 * 1024
 
 Body = bytes | Iterable[bytes]
 

@@ -43,7 +43,7 @@ FRAGMENT_HEADER = struct.Struct(">LBB")
 SINGLE_FRAGMENT_PDU = struct.Struct(">BxLLBB")
 IS_COMMAND, IS_LAST = 0b01, 0b10
 
-IDLE, ESTABLISHED, AWAITING_RELEASE, CLOSING = "Sta1", "Sta6", "Sta7", "Sta13"
+IDLE, ESTABLISHED, CLOSING = "Sta1", "Sta6", "Sta13"
 CONNECTED, CONNECTION_ACCEPTED, ABORT_REQUESTED, INVALID_PDU = "Evt2", "Evt5", "Evt15", "Evt19"
 DATA_RECEIVED, RELEASE_CONFIRMED = "Evt10", "Evt14"
 
@@ -105,22 +105,22 @@ class UpperLayer(DULServiceProvider):
             yield piece
 
     def release(self, seconds: float) -> None:
-        self.submit(A_RELEASE())
+        if self.state == ESTABLISHED:
+            self.submit(A_RELEASE())
         self.stream.begin_message(seconds)
         while self.state not in (IDLE, CLOSING):
-            for _ in self.read_fragment(Fragment(0, False, False, self._left_in_pdu)):
-                pass
-            self._left_in_pdu = 0
-            self._receive_pdu()
-            if self.state != AWAITING_RELEASE:
-                # Either the confirmation, or both sides asked at once (PS3.8 7.2.2) and one is owed.
+            if (RELEASE_CONFIRMED, self.state) in TRANSITION_TABLE:
+                # The peer asked first, or both at once (PS3.8 7.2.2).
                 self.confirm_release()
+            elif self._left_in_pdu:
+                self._left_in_pdu -= len(self.stream.read_some(self._left_in_pdu))
+            else:
+                self._receive_pdu()
 
     def confirm_release(self) -> None:
-        if (RELEASE_CONFIRMED, self.state) in TRANSITION_TABLE:
-            confirmation = A_RELEASE()
-            confirmation.result = "affirmative"
-            self.submit(confirmation)
+        confirmation = A_RELEASE()
+        confirmation.result = "affirmative"
+        self.submit(confirmation)
 
     def close(self) -> None:
         """Give up the connection, with an A-ABORT if the association is still open."""
