@@ -3,13 +3,21 @@
 import re
 from decimal import Decimal
 
-_PREFIXES = {"": 1, "d": Decimal("0.1"), "c": Decimal("0.01"), "m": Decimal("0.001"), "u": Decimal("1e-6")}
-_AREAS_CM2 = {"m2": 10_000, "dm2": 100, "cm2": 1, "mm2": Decimal("0.01")}
-_SECONDS = {"us": Decimal("1e-6"), "ms": Decimal("0.001"), "s": 1, "sec": 1, "min": 60, "h": 3600}
-_COUNT = {"1": 1, "": 1, "nounits": 1}
+Factors = dict[str, Decimal | int]
 
-# A quantity's name ends in its unit. The longest ending that fits decides.
-_FACTORS: dict[str, dict[str, Decimal | int]] = {
+_PREFIXES: Factors = {
+    "": 1,
+    "d": Decimal("0.1"),
+    "c": Decimal("0.01"),
+    "m": Decimal("0.001"),
+    "u": Decimal("1e-6"),
+}
+_AREAS_CM2: Factors = {"m2": 10_000, "dm2": 100, "cm2": 1, "mm2": Decimal("0.01")}
+_SECONDS: Factors = {"us": Decimal("1e-6"), "ms": Decimal("0.001"), "s": 1, "sec": 1, "min": 60, "h": 3600}
+_COUNT: Factors = {"1": 1, "": 1, "nounits": 1}
+
+# A quantity's name ends in its unit. The first ending that fits decides.
+_FACTORS: dict[str, Factors] = {
     "_gy_cm2": {
         f"{prefix}gy{area}": scale * size
         for prefix, scale in _PREFIXES.items()
@@ -23,7 +31,7 @@ _FACTORS: dict[str, dict[str, Decimal | int]] = {
     "_ma": {f"{prefix}a": scale * 1000 for prefix, scale in _PREFIXES.items()},
     "_mm": {"mm": 1, "cm": 10, "m": 1000},
     "_ms": {unit: scale * 1000 for unit, scale in _SECONDS.items()},
-    "_s": dict(_SECONDS),
+    "_s": _SECONDS,
 }
 _SAME_LETTERS = str.maketrans("µμ²", "uu2")
 # Separators, and UCUM's annotations in braces, which carry no meaning.

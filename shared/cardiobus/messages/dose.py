@@ -3,7 +3,8 @@
 from datetime import date
 
 from cardiobus.dose.study import PatientDose, StudyDose, StudyTotals
-from cardiobus.messages.base import Event, Page, Paging, Request
+from cardiobus.messages.archive import InstanceStored
+from cardiobus.messages.base import Command, Event, Page, Paging, Request
 from cardiobus.messages.parties import PatientKey
 
 
@@ -18,10 +19,18 @@ class DoseChanged(Event):
     source: str | None = None
 
 
+class ReadDoseReport(Command):
+    """From the dose service to itself: a large file, or a recall, must not hold up the events behind it."""
+
+    service = "dose"
+
+    stored: InstanceStored
+
+
 class ShowStudyDose(Request[StudyDose]):
     """Refused as not found where no step or report of the study has come.
 
-    One Study UID recorded for several patients is a conflict, unless `patient_id` says whose dose to show.
+    One Study UID recorded for several patients is flagged, unless `patient_id` says whose dose to show.
     """
 
     service = "dose"

@@ -74,7 +74,7 @@ class DoseSettings(Section):
     )
     philips_unit: str | None = Field(
         default=None,
-        description="The unit of Philips' INTEGRIS totals, such as `Gy.cm2` or `mGy`; unset, they do not count.",
+        description="The unit of Philips' own totals, such as `Gy.cm2` or `mGy`; unset, they do not count.",
     )
     private_tags: list[PrivateTag] = Field(default=[], description="More private totals to read from MPPS.")
 
