@@ -1,0 +1,68 @@
+"""Each device's last contact, and the callers that were turned away."""
+
+from collections.abc import Iterable
+
+import sqlalchemy as sa
+
+from cardiobus.database import Transaction
+from cardiobus.messages.audit import AuditEntry, Callers, Contact, ListCallers, RefusedCaller
+from cardiobus.messages.operations import Channel, Outcome
+from cardiobus_audit.tables import contacts, refused_callers
+
+_LISTED_AT_MOST = 1000
+
+
+def note(work: Transaction, arrived: Iterable[AuditEntry]) -> None:
+    latest: dict[tuple[str, str, str, str], AuditEntry] = {}
+    for entry in sorted(arrived, key=lambda entry: entry.time):
+        if entry.action == "associate" and entry.outcome is Outcome.REFUSED:
+            _note_refusal(work, entry)
+        elif _is_contact(entry):
+            latest[entry.channel, entry.actor, entry.address, entry.called_title] = entry
+    for entry in latest.values():
+        _note_contact(work, entry)
+
+
+def list_callers(request: ListCallers, work: Transaction) -> Callers:
+    def latest_first(table: sa.Table) -> list[dict[str, object]]:
+        return [
+            row._asdict()
+            for row in work.all(table.select().order_by(table.c.time.desc()).limit(_LISTED_AT_MOST))
+        ]
+
+    return Callers(
+        contacts=[Contact.model_validate(row) for row in latest_first(contacts)],
+        refused=[RefusedCaller.model_validate(row) for row in latest_first(refused_callers)],
+    )
+
+
+def _is_contact(entry: AuditEntry) -> bool:
+    """A call of ours that failed says nothing of the device being there."""
+    unanswered = entry.action.startswith("send-") and entry.outcome is Outcome.FAILED
+    return entry.channel in (Channel.DICOM, Channel.HL7) and bool(entry.actor) and not unanswered
+
+
+def _note_refusal(work: Transaction, entry: AuditEntry) -> None:
+    latest = {"reason": entry.reason, "time": entry.time, "details": entry.details}
+    work.execute(
+        work.insert(refused_callers)
+        .values(actor=entry.actor, address=entry.address, called_title=entry.called_title, count=1, **latest)
+        .on_conflict_do_update(
+            index_elements=list(refused_callers.primary_key),
+            set_=latest | {"count": refused_callers.c["count"] + 1},
+        )
+    )
+
+
+def _note_contact(work: Transaction, entry: AuditEntry) -> None:
+    latest = {name: getattr(entry, name) for name in ("address", "time", "action", "outcome")}
+    work.execute(
+        work.insert(contacts)
+        .values(channel=entry.channel, actor=entry.actor, **latest)
+        .on_conflict_do_update(
+            index_elements=list(contacts.primary_key), set_=latest, where=contacts.c.time <= entry.time
+        )
+    )
+    if not entry.action.startswith("send-"):
+        caller = {"actor": entry.actor, "address": entry.address, "called_title": entry.called_title}
+        work.execute(refused_callers.delete().filter_by(**caller).where(refused_callers.c.time < entry.time))

@@ -1,0 +1,1 @@
+"""Sending the trail to the hospital's audit repository."""
