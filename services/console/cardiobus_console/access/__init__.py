@@ -1,25 +1,27 @@
-"""Who is asking, and whether they may. A route takes `visit: Viewer`, `Operator` or `Admin`."""
+"""Who is asking, and whether they may. A route takes `visit: Viewer`, `Operator` or `Admin`.
 
-import secrets
-from typing import Annotated
+The gate in front of all routes turns strangers away and applies `policy`, so a route that names no role is
+still closed. Templates find the person in `request.state.principal`.
+"""
 
-from fastapi import Depends, HTTPException, Request
+from fastapi import FastAPI
 
-from cardiobus_console.visit import Visit, visit_of
+from cardiobus.service import Service
+from cardiobus_console.access.roles import Admin, Operator, Viewer
 
-__all__ = ["Admin", "Operator", "Viewer"]
+__all__ = ["Admin", "Operator", "Viewer", "install"]
 
-
-async def _with_admin_token(request: Request) -> Visit:
-    scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-    expected: str = request.app.state.admin_token
-    if scheme.lower() != "bearer" or not secrets.compare_digest(token.encode(), expected.encode()):
-        raise HTTPException(401, "A valid bearer token is needed", {"WWW-Authenticate": "Bearer"})
-    visit = visit_of(request)
-    visit.user = "admin token"
-    return visit
+_A_DAY = 24 * 3600
 
 
-Viewer = Annotated[Visit, Depends(_with_admin_token)]
-Operator = Annotated[Visit, Depends(_with_admin_token)]
-Admin = Annotated[Visit, Depends(_with_admin_token)]
+def install(app: FastAPI, service: Service) -> None:
+    # Imported here because these pages use API routes, which import this package for the roles.
+    from cardiobus_console.access import login, setup
+    from cardiobus_console.access.gate import Gate
+    from cardiobus_console.access.headers import SecurityHeaders
+
+    for pages in (login, setup):
+        app.include_router(pages.router, include_in_schema=False)
+    app.add_middleware(Gate, admin_token=app.state.admin_token)
+    app.add_middleware(SecurityHeaders)
+    service.every(_A_DAY, setup.announce_link)
