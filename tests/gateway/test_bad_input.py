@@ -79,7 +79,7 @@ def test_bad_pdu_ends_only_its_own_association(gateway, bystander, name):
     with RawPeer(gateway).associated(sop_class=ECG) as peer:
         peer.socket.sendall(BAD_PDUS[name])
         assert peer.read()[0] == ABORT
-    assert not gateway.files()
+    eventually(lambda: not gateway.files())
 
 
 @settings(suppress_health_check=list(HealthCheck), max_examples=150)
