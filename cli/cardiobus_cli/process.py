@@ -22,6 +22,10 @@ from cardiobus_cli import wiring
 
 log = logging.getLogger(__name__)
 
+LOCK = "lock"
+# Lies in data_dir from the start of a restore to its end.
+RESTORING = "restoring"
+
 
 def serve(names: Sequence[str], config: Path | None) -> None:
     live_settings = LiveSettings(config)
@@ -31,15 +35,13 @@ def serve(names: Sequence[str], config: Path | None) -> None:
     asked_to_stop = _on_signal()
     with ExitStack() as running:
         running.enter_context(hold_data_dir(settings, alone=not settings.broker_url))
+        if (settings.data_dir / RESTORING).exists():
+            raise Refused(f"A restore into {settings.data_dir} did not finish. Run it again.")
         bus = wiring.open_bus(settings)
         running.callback(bus.close)
         runners = [wiring.assemble(name, live_settings, bus) for name in names]
         if settings.monitor.port:
-            monitor.serve(
-                settings.monitor.host,
-                settings.monitor.port,
-                lambda: [fault for runner in runners for fault in runner.faults()],
-            )
+            monitor.serve(settings.monitor.host, settings.monitor.port, runners)
         # The edges finish their callers while the services behind them still answer.
         running.callback(_all_at_once, Runner.stop, runners)
         running.callback(_all_at_once, Runner.close_ports, runners)
@@ -59,7 +61,7 @@ def serve(names: Sequence[str], config: Path | None) -> None:
 def hold_data_dir(settings: Settings, alone: bool) -> Iterator[None]:
     """The in-process bus, and a restore, cannot share the folder with another process."""
     files.make_folder(settings.data_dir)
-    with (settings.data_dir / "lock").open("a+") as lock:
+    with (settings.data_dir / LOCK).open("a+") as lock:
         try:
             fcntl.flock(lock, (fcntl.LOCK_EX if alone else fcntl.LOCK_SH) | fcntl.LOCK_NB)
         except BlockingIOError:

@@ -71,8 +71,7 @@ class Service:
 
     def keeps(self, tables: sa.MetaData) -> None:
         """The service has these tables. Their migrations are in its package's `migrations` folder."""
-        url = self.settings.database_url
-        self.database = Database(self.name, self.settings.data_dir, url.get_secret_value() if url else None)
+        self.database = Database.of(self.name, self.settings)
         self.tables = tables
 
     def answers(

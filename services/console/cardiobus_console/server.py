@@ -1,24 +1,53 @@
-"""The HTTP port: uvicorn on a thread of its own."""
+"""The HTTP port: uvicorn on a thread of its own.
 
+We accept connections ourselves, because uvicorn has no PROXY protocol and the header comes before TLS.
+"""
+
+import asyncio
 import logging
+import socket
+import ssl
 import threading
-import time
+from contextlib import suppress
 
 import uvicorn
 from starlette.types import ASGIApp
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from cardiobus import ports, tls
+from cardiobus import ports, proxy, tls
 from cardiobus.settings.http import HttpSettings
 
 log = logging.getLogger(__name__)
 
 _DRAIN_SECONDS = 20
+_HANDSHAKE_SECONDS = 10
+# For a caller who connects and then sends no request.
+_FIRST_REQUEST_SECONDS = 30
 
 
-class HttpListener:
-    def __init__(self, app: ASGIApp, settings: HttpSettings) -> None:
-        self._settings = settings
-        self._server = uvicorn.Server(
+class _Connection(H11Protocol):
+    caller = ""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self.client = (self.caller, 0)
+        self.loop.call_later(_FIRST_REQUEST_SECONDS, self._close_if_silent)
+
+    def shutdown(self) -> None:
+        # A caller who has only just connected is about to ask, and would not ask again.
+        if self.cycle is None:
+            self.loop.call_later(1, super().shutdown)
+        else:
+            super().shutdown()
+
+    def _close_if_silent(self) -> None:
+        if self.cycle is None:
+            self.transport.close()
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, app: ASGIApp, port: socket.socket, secure: ssl.SSLContext | None, proxies: list[str]):
+        super().__init__(
             uvicorn.Config(
                 app,
                 log_config=None,
@@ -30,23 +59,64 @@ class HttpListener:
                 timeout_graceful_shutdown=_DRAIN_SECONDS,
             )
         )
-        self._thread: threading.Thread | None = None
+        self._port, self._secure, self._proxies = port, secure, proxies
+        self._greetings: set[asyncio.Task[None]] = set()
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup([])
+        self._port.setblocking(False)
+        asyncio.get_running_loop().add_reader(self._port, self._accept)
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        asyncio.get_running_loop().remove_reader(self._port)
+        self._accept()
+        self._port.close()
+        if self._greetings:
+            await asyncio.wait(self._greetings, timeout=2)
+        await super().shutdown([])
+
+    def _accept(self) -> None:
+        with suppress(OSError):
+            while True:
+                greeting = asyncio.ensure_future(self._greet(self._port.accept()[0]))
+                self._greetings.add(greeting)
+                greeting.add_done_callback(self._greetings.discard)
+
+    async def _greet(self, accepted: socket.socket) -> None:
+        connection = _Connection(self.config, self.server_state, self.lifespan.state)
+        try:
+            if self._proxies:
+                connection.caller = await asyncio.to_thread(proxy.caller_address, accepted, self._proxies)
+            else:
+                connection.caller = proxy.caller_address(accepted, ())
+            await asyncio.get_running_loop().connect_accepted_socket(
+                lambda: connection,
+                accepted,
+                ssl=self._secure,
+                ssl_handshake_timeout=_HANDSHAKE_SECONDS if self._secure else None,
+            )
+        except OSError:
+            accepted.close()
+
+
+class HttpListener:
+    def __init__(self, app: ASGIApp, settings: HttpSettings) -> None:
+        self._app, self._settings = app, settings
+        self._running: tuple[_Server, threading.Thread] | None = None
 
     def start(self) -> None:
         settings = self._settings
-        self._server.config.load()
-        self._server.config.ssl = settings.tls and tls.server_context(settings.tls)
+        secure = settings.tls and tls.server_context(settings.tls)
         port = ports.listen("HTTP", settings.host, settings.port)
-        self._thread = threading.Thread(target=self._server.run, args=([port],), name="http", daemon=True)
-        self._thread.start()
-        while self._thread.is_alive() and not self._server.started:
-            time.sleep(0.005)
+        server = _Server(self._app, port, secure, settings.trusted_proxies)
+        self._running = (server, threading.Thread(target=server.run, name="http", daemon=True))
+        self._running[1].start()
         log.info("The console is at %s", settings.base_url)
 
     def stop(self) -> None:
-        self._server.should_exit = True
-        if self._thread:
-            self._thread.join(_DRAIN_SECONDS + 1)
+        if self._running:
+            self._running[0].should_exit = True
+            self._running[1].join(_DRAIN_SECONDS + 3)
 
     def is_up(self) -> bool:
-        return bool(self._thread and self._thread.is_alive())
+        return bool(self._running and self._running[1].is_alive())

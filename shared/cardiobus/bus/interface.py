@@ -19,6 +19,8 @@ DEAD_LETTERS = "cardiobus.dead-letters"
 PROMPT_THREADS = 6
 SLOW_THREADS = 16
 DRAIN_SECONDS = 10
+# The most events that one reader holds unacknowledged.
+PREFETCH = 200
 
 # Takes an encoded request and gives the encoded answer, or None if nobody waits for it any more.
 Responder = Callable[[bytes], bytes | None]

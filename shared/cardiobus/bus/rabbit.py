@@ -19,7 +19,7 @@ from cardiobus.bus import interface
 from cardiobus.bus import rabbit_topology as topology
 from cardiobus.bus.interface import DEAD_LETTERS, STREAM, Bus, Reader, Responder, event_queue, request_queue
 from cardiobus.bus.rabbit_link import Link, Session
-from cardiobus.bus.rabbit_reader import PREFETCH, RabbitReader
+from cardiobus.bus.rabbit_reader import RabbitReader
 from cardiobus.bus.rabbit_requests import JSON, Asker, Server
 from cardiobus.messages.envelope import Envelope
 from cardiobus.messages.queues import DeadLetter, QueueState
@@ -109,7 +109,7 @@ class RabbitBus(Bus):
         end, wait = 0, 0.5
         with closing(RabbitReader(self._link, STREAM, "last")) as reader:
             until = time.monotonic() + 1
-            while time.monotonic() < until and (found := reader.read(PREFETCH, wait)):
+            while time.monotonic() < until and (found := reader.read(interface.PREFETCH, wait)):
                 reader.acknowledge(found[-1])
                 end, wait = found[-1].position + 1, 0.05
         return end

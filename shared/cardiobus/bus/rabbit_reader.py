@@ -8,11 +8,10 @@ from typing import cast
 from aio_pika.abc import AbstractChannel
 from aiormq.abc import DeliveredMessage
 
-from cardiobus.bus.interface import Delivery, Reader
+from cardiobus.bus.interface import PREFETCH, Delivery, Reader
 from cardiobus.bus.rabbit_link import Link, Session, watch
 from cardiobus.errors import Unavailable
 
-PREFETCH = 200
 STREAM_OFFSET = "x-stream-offset"
 
 

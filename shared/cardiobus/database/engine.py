@@ -2,9 +2,10 @@
 
 import sqlite3
 import threading
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import sqlalchemy as sa
 from pydantic_core import from_json, to_json
@@ -12,6 +13,7 @@ from pydantic_core import from_json, to_json
 from cardiobus import files
 from cardiobus.database import migrate
 from cardiobus.database.transaction import Transaction
+from cardiobus.settings import Settings
 
 _COMMON: dict[str, Any] = {
     # Parameters are patient data, and exceptions are logged.
@@ -46,17 +48,28 @@ class Database:
         # SQLite has one writer, and its own way of waiting for the turn is to sleep.
         self.write_turn = None if url else threading.Lock()
 
+    @classmethod
+    def of(cls, service: str, settings: Settings) -> Self:
+        url = settings.database_url
+        return cls(service, settings.data_dir, url.get_secret_value() if url else None)
+
     def transaction(self, read_only: bool = False) -> Transaction:
         return Transaction(self.engine, self.write_turn, read_only)
 
-    def migrate(self, metadata: sa.MetaData, folder: Path, version_table: str = "alembic_version") -> None:
+    def migrate(
+        self,
+        metadata: sa.MetaData,
+        folder: Path,
+        version_table: str = migrate.OWN_VERSION,
+        revisions: Mapping[str, str] = {},
+    ) -> None:
         """Bring the tables up to date. Other instances that start at the same moment wait their turn."""
         with self.transaction() as transaction:
             transaction.lock("migrations")
             connection = transaction.connection
             if transaction.on_postgres and not sa.inspect(connection).has_schema(self.schema):
                 connection.execute(sa.schema.CreateSchema(self.schema))
-            migrate.upgrade(connection, folder, version_table)
+            migrate.upgrade(connection, folder, version_table, revisions.get(version_table, ""))
             metadata.create_all(connection)  # DEVELOPMENT
 
     def close(self) -> None:

@@ -7,6 +7,10 @@ import sqlalchemy as sa
 
 from cardiobus.errors import Refused
 
+# Each database has two chains of migrations, each with its version table.
+OWN_VERSION = "alembic_version"
+PLUMBING_VERSION = "plumbing_version"
+
 # Alembic keeps the migration in hand in a module variable.
 _one_at_a_time = threading.Lock()
 

@@ -8,7 +8,6 @@ from cardiobus.database.columns import Moment, Serial, Text, new_metadata
 
 metadata = new_metadata()
 MIGRATIONS = Path(__file__).with_name("migrations")
-VERSION_TABLE = "plumbing_version"
 
 outbox = sa.Table(
     "outbox",

@@ -5,8 +5,10 @@ never yet run. A test holds the table to what the services really follow.
 """
 
 EDGES = ("dicom-gateway", "hl7-gateway", "console")
+# Those that keep tables.
+KEEPERS = ("worklist", "mpps", "storage-commit", "archive", "dose", "audit")
 # In the order of starting.
-SERVICES = ("worklist", "mpps", "storage-commit", "archive", "dose", "audit", *EDGES)
+SERVICES = (*KEEPERS, *EDGES)
 
 SUBSCRIPTIONS: dict[str, frozenset[str]] = {
     "worklist": frozenset({"StepChanged", "InstanceStored", "DoseChanged", "AttentionRaised"}),

@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from cardiobus import correlation
 from cardiobus.database import tables as plumbing
+from cardiobus.database.migrate import OWN_VERSION, PLUMBING_VERSION
 from cardiobus.errors import Unavailable
 from cardiobus.messages.operations import CheckHealth, Health
 from cardiobus.messages.queues import RetryLane, ShowBacklog
@@ -35,11 +36,12 @@ class Runner:
             service.answers(ShowBacklog, courier.show_backlog, read_only=True)
             service.answers(RetryLane, courier.retry_lane)
 
-    def migrate(self) -> None:
+    def migrate(self, revisions: Mapping[str, str] = {}) -> None:
+        """To the newest revisions, or to those given by the name of their version table."""
         database, tables = self.service.database, self.service.tables
         if database and tables is not None:
-            database.migrate(plumbing.metadata, plumbing.MIGRATIONS, plumbing.VERSION_TABLE)
-            database.migrate(tables, self.migrations)
+            database.migrate(plumbing.metadata, plumbing.MIGRATIONS, PLUMBING_VERSION, revisions)
+            database.migrate(tables, self.migrations, OWN_VERSION, revisions)
 
     def start(self) -> None:
         """After `migrate`."""
@@ -82,14 +84,15 @@ class Runner:
         if service.database:
             service.database.close()
 
+    def is_listening(self) -> bool:
+        return self._started and all(listener.is_up() for listener in self.service.listeners)
+
     def faults(self) -> list[str]:
         """Why this instance cannot do its work now."""
         service = self.service
-        found = [] if self._started else ["It is starting or stopping"]
+        found = [] if self.is_listening() else ["It is starting or stopping, or a listener is down"]
         if fault := service.bus.fault():
             found.append(fault)
-        if self._started and not all(listener.is_up() for listener in service.listeners):
-            found.append("A listener is down")
         if service.database:
             try:
                 with service.work(read_only=True) as work:

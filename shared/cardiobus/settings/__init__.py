@@ -33,7 +33,8 @@ class LogSettings(Section):
 class MonitorSettings(Section):
     host: str = Field(default="127.0.0.1", description="The address to listen on.")
     port: Port | None = Field(
-        default=None, description="Set, each process serves its own `/healthz` and `/metrics` here."
+        default=None,
+        description="Set, each process serves its own `/healthz`, `/readyz` and `/metrics` here.",
     )
 
 
