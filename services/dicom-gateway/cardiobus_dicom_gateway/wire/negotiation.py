@@ -29,11 +29,9 @@ ACCEPTED = 0
 class Rejection(Enum):
     """Result, source and reason of an A-ASSOCIATE-RJ (PS3.8 9.3.4)."""
 
-    NO_REASON = (1, 1, 1)
     APPLICATION_CONTEXT_NOT_SUPPORTED = (1, 1, 2)
     CALLING_TITLE_NOT_RECOGNISED = (1, 1, 3)
     CALLED_TITLE_NOT_RECOGNISED = (1, 1, 7)
-    TEMPORARY_CONGESTION = (2, 3, 1)
     LOCAL_LIMIT_EXCEEDED = (2, 3, 2)
 
 
