@@ -121,6 +121,14 @@ def test_compressed_object_goes_as_stored_or_else_decompressed(gateway, accepted
     assert (event.dataset.pixel_array == image.pixel_array).all()
 
 
+def test_private_attribute_keeps_its_type_for_a_caller_that_also_takes_explicit_vr(gateway):
+    sent = recording()
+    sent.private_block(0x0009, "EXAMPLE", create=True).add_new(0x01, "DS", "1.5")
+    context = build_context(ECG, [uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian])
+    get(gateway, [archived(gateway, sent)], receiver := Receiver(), context)
+    assert receiver.datasets == [sent]
+
+
 def test_object_is_never_compressed_to_suit_a_receiver(gateway):
     last = get(
         gateway, [archived(gateway, recording())], Receiver(), build_context(ECG, uid.JPEGBaseline8Bit)

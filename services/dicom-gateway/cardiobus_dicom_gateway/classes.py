@@ -82,12 +82,14 @@ def choose_syntax(proposal: Proposal, allowed: Collection[DicomService]) -> str 
 
 
 def _storage_syntax(proposal: Proposal) -> str | Declined:
-    """The proposer's first choice, which is most likely how it holds the object.
-
-    DCMTK offers big endian ahead of implicit VR in one context; taking it would have every implicit file
-    converted on its way here.
-    """
+    """The proposer's first choice, which is most likely how it holds the object or wants it."""
     offered = list(proposal.transfer_syntaxes)
+    if not offered:
+        return Declined.TRANSFER_SYNTAXES
+    # DCMTK's fallback context. Its first choice would have every implicit file converted on the way here.
     if offered == [ExplicitVRBigEndian, ImplicitVRLittleEndian]:
         return ImplicitVRLittleEndian
-    return offered[0] if offered else Declined.TRANSFER_SYNTAXES
+    # Sending in implicit VR would lose the types of private attributes; the other way loses nothing.
+    if not proposal.as_user and offered[0] == ImplicitVRLittleEndian and ExplicitVRLittleEndian in offered:
+        return ExplicitVRLittleEndian
+    return offered[0]
