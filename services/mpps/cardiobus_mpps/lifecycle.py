@@ -65,6 +65,8 @@ class Step(Model):
     late_changes: Attributes = {}
     # The receivers that got its N-CREATE; any other would refuse its N-SETs.
     forwarded_to: list[str] = []
+    # The bus may deliver the N-CREATE again, which is not the device's duplicate.
+    created_by_message: str = ""
 
 
 def start(instance_uid: str, attributes: Attributes, title: str, device: Device, now: datetime) -> Step:

@@ -20,6 +20,7 @@ steps = sa.Table(
     sa.Index("ix_steps_status_device", "status", "device"),
 )
 
+# A step that names no study has one row, with an empty UID.
 step_studies = sa.Table(
     "step_studies",
     metadata,
@@ -34,6 +35,7 @@ corrections = sa.Table(
     sa.Column("recorded_id", Text, primary_key=True),
     sa.Column("recorded_issuer", Text, primary_key=True),
     sa.Column("version", sa.BigInteger, nullable=False),
+    sa.Column("corrected_study_uid", Text, nullable=False, index=True),
     sa.Column("patient_id", Text, nullable=False, index=True),
     sa.Column("issuer", Text, nullable=False),
     sa.Column("overlay", sa.JSON, nullable=False),

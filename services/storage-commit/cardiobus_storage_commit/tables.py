@@ -12,21 +12,18 @@ commitments = sa.Table(
     sa.Column("transaction_uid", Text, nullable=False),
     sa.Column("device", Text, nullable=False),
     sa.Column("called_title", Text, nullable=False),
-    sa.Column("correlation_id", Text, nullable=False),
     sa.Column("state", Text, nullable=False),
     sa.Column("version", sa.Integer, nullable=False),
     sa.Column("requested_at", Moment, nullable=False, index=True),
     # When objects that have not arrived count as failed.
     sa.Column("deadline", Moment, nullable=False),
-    sa.Column("checked_at", Moment),
+    sa.Column("delivery_queued", sa.Boolean, nullable=False, default=False),
     sa.Column("reported_at", Moment),
-    # When to work on it next. Null once it is closed, and while it waits to be collected.
+    # When to check it again even if nothing arrives.
     sa.Column("due_at", Moment, index=True),
-    # Something happened during the present attempt that calls for another at once.
-    sa.Column("nudged", sa.Boolean, nullable=False),
-    # Who has it in hand: a worker, or the gateway that borrowed its report.
-    sa.Column("holder", Text),
-    sa.Column("held_until", Moment, index=True),
+    # While its report is on the way, on the device's own association or on one of ours.
+    sa.Column("lent_until", Moment),
+    sa.Column("calling_until", Moment),
     sa.Column("attempts", sa.Integer, nullable=False),
     sa.Column("last_error", Text, nullable=False),
     sa.Index("ix_commitments_state_device", "state", "device"),

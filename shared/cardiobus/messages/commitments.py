@@ -4,7 +4,7 @@ from datetime import datetime
 from enum import StrEnum
 
 from cardiobus.dicom.attributes import Attributes
-from cardiobus.messages.base import Done, Event, Model, Page, Paging, Request
+from cardiobus.messages.base import Command, Done, Event, Model, Page, Paging, Request
 from cardiobus.messages.parties import Caller, PatientKey
 
 
@@ -48,6 +48,23 @@ class ConfirmReport(Request[Done]):
     caller: Caller
     transaction_uid: str
     delivered: bool = True
+
+
+class CheckCommitment(Command):
+    """From the service to itself: look at the objects again."""
+
+    service = "storage-commit"
+    longest_retry_seconds = 5
+
+    id: str
+
+
+class DeliverReport(Command):
+    """From the service to itself: call the device, for as long as it takes."""
+
+    service = "storage-commit"
+
+    id: str
 
 
 class CommitmentState(StrEnum):

@@ -9,6 +9,3 @@ class CommitSettings(Section):
     wait_seconds: float = Field(
         default=300, ge=0, description="How long a request waits for objects that have not arrived."
     )
-    retry_seconds: float = Field(
-        default=60, gt=0, description="The longest pause between tries to deliver a report."
-    )
