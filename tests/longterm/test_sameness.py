@@ -22,7 +22,9 @@ def changed(path, folder, change):
 
 
 @needs_dcmtk
-@pytest.mark.parametrize("path", [ECG, CT, Path(get_testdata_file("test-SR.dcm"))], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", [ECG, CT, Path(get_testdata_file("test-SR.dcm"))], ids=lambda path: path.name
+)
 @pytest.mark.parametrize("options", ["+ti", "+tb +g", "+te -e", "+td", "+ti -e +g"])
 def test_object_is_known_again_in_any_encoding(tmp_path, path, options):
     subprocess.run(["dcmconv", *options.split(), path, tmp_path / "out.dcm"], check=True)

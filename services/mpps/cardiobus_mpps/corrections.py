@@ -57,5 +57,9 @@ def _overlaid(attributes: Attributes, overlay: Attributes, study_uid: str) -> At
     corrected = attributes | {tag: found for tag, found in overlay.items() if tag.startswith(_PATIENT_GROUP)}
     order = pick(overlay, _OF_THE_ORDER)
     scheduled = items(attributes, SCHEDULED)
-    put(corrected, SCHEDULED, [s | order if text(s, "StudyInstanceUID") == study_uid else s for s in scheduled])
+    put(
+        corrected,
+        SCHEDULED,
+        [s | order if text(s, "StudyInstanceUID") == study_uid else s for s in scheduled],
+    )
     return corrected

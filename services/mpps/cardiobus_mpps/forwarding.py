@@ -24,7 +24,9 @@ def hasten(event: DeviceConnected, work: UnitOfWork) -> None:
 
 def _send(work: UnitOfWork, step: Step, attributes: Attributes, create: bool) -> None:
     for title in sorted(step.forwarded_to):
-        command = ForwardStep(device=title, instance_uid=step.instance_uid, create=create, attributes=attributes)
+        command = ForwardStep(
+            device=title, instance_uid=step.instance_uid, create=create, attributes=attributes
+        )
         work.send(command, _lane(title))
 
 

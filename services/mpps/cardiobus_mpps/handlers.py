@@ -94,7 +94,9 @@ def _keep_late_report(work: UnitOfWork, step: Step, changes: Attributes) -> None
     kept = merge(step.late_changes, changes)
     if kept != step.late_changes:
         records.save(work, step.model_copy(update={"late_changes": kept}))
-        summary = f"{step.device} reported on a step after it had been closed; the report is kept with the step"
+        summary = (
+            f"{step.device} reported on a step after it had been closed; the report is kept with the step"
+        )
         _raise_attention(work, step, "late-step-report", summary)
         work.commit()
 

@@ -49,7 +49,9 @@ def add(work: UnitOfWork, step: Step) -> None:
         "content": step.model_dump(mode="json"),
     }
     work.execute(steps.insert(), row)
-    links = [{"study_instance_uid": uid, "instance_uid": step.instance_uid} for uid in step.study_uids or [""]]
+    links = [
+        {"study_instance_uid": uid, "instance_uid": step.instance_uid} for uid in step.study_uids or [""]
+    ]
     work.execute(step_studies.insert(), links)
 
 

@@ -62,15 +62,18 @@ class Check:
         )
         if instance.sop_class_uid != entry.sop_class_uid:
             return replace(_unjudged(entry), outcome=Outcome.CLASS_CONFLICT)
+        same_file = entry.path == instance.file.path
+        if self.hurried and same_file and entry.outcome == Outcome.PROCESSING_FAILURE:
+            return entry
         if instance.online:
             return self._read(entry, instance)
-        if entry.outcome == Outcome.COMMITTED and entry.path == instance.file.path:
+        if entry.outcome == Outcome.COMMITTED and same_file:
             # We read it, and have since purged it on the strength of the PACS's own commitment.
             return replace(entry, fingerprint="")
         if self._out_of_time():
             return _unjudged(entry)
         recalled = self._recall(instance)
-        return self._read(entry, recalled) if recalled else self._undecided(entry)
+        return self._read(entry, recalled) if recalled else self._undecided(entry, instance)
 
     def _read(self, entry: Entry, instance: Instance) -> Entry:
         path, now = self.data_dir / instance.file.path, clock.now()
@@ -90,7 +93,7 @@ class Check:
             whole = False
         except OSError as error:
             self.obstacle = f"A file cannot be read: {error.strerror}"
-            return self._undecided(entry)
+            return self._undecided(entry, instance)
         if not whole:
             self.damaged.append(instance)
         outcome = Outcome.COMMITTED if whole else Outcome.PROCESSING_FAILURE
@@ -105,8 +108,9 @@ class Check:
         self.obstacle = "A purged object could not be recalled"
         return None
 
-    def _undecided(self, entry: Entry) -> Entry:
-        return replace(_unjudged(entry), outcome=Outcome.PROCESSING_FAILURE if self.overdue else None)
+    def _undecided(self, entry: Entry, instance: Instance) -> Entry:
+        outcome = Outcome.PROCESSING_FAILURE if self.overdue else None
+        return replace(_unjudged(entry), outcome=outcome, path=instance.file.path)
 
     def _out_of_time(self) -> bool:
         self.unfinished = self.hurried or time.monotonic() > self.stop_at

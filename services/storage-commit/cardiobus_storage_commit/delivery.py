@@ -38,7 +38,9 @@ def deliver_report(command: DeliverReport, work: UnitOfWork) -> None:
     work.commit()
     report = protocol.report(row.transaction_uid, entries)
     try:
-        work.bus.request(SendCommitmentReport(device=row.device, calling_title=row.called_title, report=report))
+        work.bus.request(
+            SendCommitmentReport(device=row.device, calling_title=row.called_title, report=report)
+        )
     except Unavailable as fault:
         _note_failure(work, ledger.lock(work, row.id), str(fault))
         work.commit()

@@ -48,7 +48,9 @@ def count_commitments(request: CountCommitments, work: UnitOfWork) -> Commitment
     committed = (
         sa.select(entries.c.study_instance_uid, sa.func.count(entries.c.sop_instance_uid.distinct()))
         .join(commitments)
-        .where(entries.c.study_instance_uid.in_(request.study_uids), entries.c.outcome == Outcome.COMMITTED.value)
+        .where(
+            entries.c.study_instance_uid.in_(request.study_uids), entries.c.outcome == Outcome.COMMITTED.value
+        )
         .where(commitments.c.state == CommitmentState.REPORTED)
         .group_by(entries.c.study_instance_uid)
     )

@@ -1,0 +1,145 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from pydicom import dcmread
+from pydicom.uid import generate_uid
+
+from cardiobus.dicom.attributes import text
+from tests.steps import CONFIG, PORTS  # noqa: F401
+from tests.steps.peers import Device, Inbox, dataset, new_step
+from tests.support.samples import sample
+from tests.support.waiting import eventually
+
+
+@pytest.fixture
+def cart(system):
+    return Device(system, "CART")
+
+
+def shown(system, uid):
+    return system.get(f"/api/steps/{uid}")
+
+
+def test_step_goes_through_its_statuses(system, cart):
+    uid = generate_uid()
+    with cart.connected():
+        assert cart.set(uid, "COMPLETED") == 0x0112
+        assert cart.create(uid, new_step(PerformedProcedureStepStatus="COMPLETED")) == 0x0106
+        assert cart.create(uid, new_step()) == 0
+        assert cart.create(uid, new_step()) == 0x0111
+        assert cart.set(uid, "DONE") == 0x0106
+        assert cart.set(uid, PerformedProcedureStepDescription="Rest") == 0
+        assert cart.set(uid, "COMPLETED") == 0
+        assert cart.set(uid, "COMPLETED") == 0
+        assert cart.set(uid, "DISCONTINUED") == 0x0110
+    assert (shown(system, uid)["status"], shown(system, uid)["description"]) == ("COMPLETED", "Rest")
+    eventually(lambda: system.events("StepChanged", instance_uid=uid, status="COMPLETED"))
+    assert [event["version"] for event in system.events("StepChanged", instance_uid=uid)] == [1, 2, 3]
+
+
+def test_step_with_nothing_but_a_status_is_accepted(system, cart):
+    uid = generate_uid()
+    assert cart.create(uid, dataset(PerformedProcedureStepStatus="IN PROGRESS")) == 0
+    assert cart.set(uid, "DISCONTINUED") == 0
+    assert shown(system, uid)["study_uids"] == []
+
+
+def test_another_toolkits_step_is_kept_whole(system, cart):
+    uid = generate_uid()
+    assert cart.create(uid, dcmread(sample("mpps/dvtk_mpps-inprogress1.dcm"))) == 0
+    assert cart.set(uid, changes=dcmread(sample("mpps/dvtk_mpps-completed1.dcm"))) == 0
+    step = shown(system, uid)
+    assert (step["patient"], step["objects"]) == ({"id": "PA2", "issuer": "Issuer of Patient ID1"}, 2)
+    assert text(step["attributes"], "ImageAndFluoroscopyAreaDoseProduct") == "0.5703"
+
+
+def test_n_set_without_a_character_set_is_read_in_the_n_creates(system, cart):
+    uid = cart.start(SpecificCharacterSet="ISO_IR 144")
+    assert cart.set(uid, PerformedProcedureStepDescription="Покой".encode("iso8859_5")) == 0
+    assert shown(system, uid)["description"] == "Покой"
+
+
+def test_only_a_second_recorder_is_kept_out_of_an_open_study(system):
+    first, second, study = Device(system, "REC1"), Device(system, "REC2"), generate_uid()
+    before_crash = first.start(study)
+    Device(system, "XRAY").start(study)
+    assert second.create(generate_uid(), new_step(study)) == 0xA300
+    after_crash = first.start(study)
+    assert [first.set(uid, "COMPLETED") for uid in (before_crash, after_crash)] == [0, 0]
+    second.start(study)
+    assert system.get("/api/steps", study_instance_uid=study)["total"] == 4
+
+
+def test_of_two_racing_recorders_one_wins(system):
+    studies = [generate_uid() for _ in range(8)]
+
+    def start_all(title):
+        recorder = Device(system, title)
+        with recorder.connected():
+            return [recorder.create(generate_uid(), new_step(study)) for study in studies]
+
+    with ThreadPoolExecutor() as pool:
+        statuses = list(zip(*pool.map(start_all, ["REC1", "REC2"]), strict=True))
+    assert all(sorted(pair) == [0, 0xA300] for pair in statuses)
+
+
+def test_strict_device_may_report_only_on_studies_that_we_shared(system):
+    strict, study = Device(system, "STRICT"), generate_uid()
+    assert strict.create(generate_uid(), new_step(study)) == 0x0106
+    assert strict.create(generate_uid(), new_step(ScheduledStepAttributesSequence=[])) == 0x0120
+    Device(system, "REC1").start(study)
+    strict.start(study)
+
+
+def test_new_step_supersedes_the_open_one_which_keeps_a_late_report(system):
+    device = Device(system, "SINGLE")
+    old, new = device.start(), device.start()
+    assert (shown(system, old)["status"], shown(system, old)["closed_by"]) == ("DISCONTINUED", "next-step")
+    assert shown(system, new)["status"] == "IN PROGRESS"
+    assert device.set(old, "COMPLETED", ImageAndFluoroscopyAreaDoseProduct="12.5") == 0x0110
+    assert text(shown(system, old)["late_changes"], "ImageAndFluoroscopyAreaDoseProduct") == "12.5"
+    eventually(lambda: system.events("AttentionRaised", kind="late-step-report", subject=old))
+
+
+def test_operator_closes_an_abandoned_step_and_frees_its_study(system):
+    study = generate_uid()
+    uid = Device(system, "REC1").start(study, PatientName="[bold]Example^Erika")
+    assert "[bold]Example^Erika" in system.cli("steps", "list", "--open", "--study", study).stdout
+    closed = system.cli_json("steps", "close", uid, "--completed", "--reason", "It crashed")
+    assert (closed["status"], closed["closed_by"], closed["reason"]) == (
+        "COMPLETED",
+        "operator",
+        "It crashed",
+    )
+    assert system.http.post(f"/api/steps/{uid}/close").status_code == 409
+    assert system.http.post("/api/steps/1.2.3/close").status_code == 404
+    Device(system, "REC2").start(study)
+
+
+def test_n_set_naming_another_patient_is_flagged_and_moves_nothing(system, cart):
+    patient_id = generate_uid()[-12:]
+    uid = cart.start(PatientID=patient_id)
+    assert cart.set(uid, "COMPLETED", PatientID="OTHER") == 0
+    assert [step["instance_uid"] for step in system.get("/api/steps", patient_id=patient_id)["items"]] == [
+        uid
+    ]
+    eventually(lambda: system.events("AttentionRaised", kind="step-identity", subject=uid))
+
+
+def test_steps_wait_for_their_receiver_and_reach_it_in_order(system, cart):
+    uid = cart.start(SpecificCharacterSet="ISO_IR 100", PatientName="Müller^Zoë")
+    with cart.connected():
+        assert cart.set(uid, "IN PROGRESS", PerformedProcedureStepDescription="Ruhe") == 0
+        assert [cart.set(uid, "COMPLETED"), cart.set(uid, "COMPLETED")] == [0, 0]
+    last = cart.start()
+    with Inbox().listening("RIS", PORTS["RIS"]) as ris:
+        own = Device(system, "RIS").start()
+        eventually(lambda: last in dict(ris.steps))
+    received = [attributes for step, attributes in ris.steps if step == uid]
+    assert [one.PerformedProcedureStepStatus for one in received] == [
+        "IN PROGRESS",
+        "IN PROGRESS",
+        "COMPLETED",
+    ]
+    assert received[0].PatientName == "Müller^Zoë"
+    assert own not in dict(ris.steps)
