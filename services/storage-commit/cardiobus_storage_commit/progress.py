@@ -70,7 +70,7 @@ def _damage_found(instance: Instance) -> AttentionRaised:
     return AttentionRaised(
         kind="damaged-file",
         subject=instance.file.path,
-        summary=f"The file of object {instance.sop_instance_uid} is damaged or missing; its commitment failed",
+        summary=f"The file of object {instance.sop_instance_uid} is damaged or missing",
         patient=instance.patient,
         study_instance_uid=instance.study_instance_uid,
     )
