@@ -59,12 +59,12 @@ _KINDS = [
     (re.compile(pattern), kind)
     for pattern, kind in (
         (r"worklist|query|GET /dicom-web/(\S*/)?(studies|series|instances)$", Kind(QUERY, EXECUTE)),
-        (r"store|POST /dicom-web", Kind(INSTANCES_TRANSFERRED, CREATE)),
-        (r"move|get|send-store|send-recall|GET /dicom-web", Kind(INSTANCES_TRANSFERRED, READ)),
+        (r"store|send-move|POST /dicom-web", Kind(INSTANCES_TRANSFERRED, CREATE)),
+        (r"move|get|send-store|GET /dicom-web", Kind(INSTANCES_TRANSFERRED, READ)),
         (r"commit|send-commit|send-report", Kind(INSTANCES_ACCESSED, READ)),
         (r"mpps-create", Kind(PROCEDURE_RECORD, CREATE)),
         (r"mpps-set|step-changed|dose-changed", Kind(PROCEDURE_RECORD, UPDATE)),
-        (r"send-mpps|send-step|send-notif|(send-)?ORU", Kind(PROCEDURE_RECORD, READ)),
+        (r"send-step|send-notif|(send-)?ORU", Kind(PROCEDURE_RECORD, READ)),
         (r"order-changed|ORM|OMG|OMI|SIU|(POST|PUT|PATCH|DELETE) (/api)?/orders", Kind(ORDER_RECORD, UPDATE)),
         (r"study-corrected|ADT", Kind(PATIENT_RECORD, UPDATE)),
         (r"POST /login", Kind(USER_AUTHENTICATION, EXECUTE, LOGIN)),

@@ -16,11 +16,11 @@ _A_DAY = 24 * 3600
 
 def install(app: FastAPI, service: Service) -> None:
     # Imported here because these pages use API routes, which import this package for the roles.
-    from cardiobus_console.access import login, setup
+    from cardiobus_console.access import account_pages, login, setup
     from cardiobus_console.access.gate import Gate
     from cardiobus_console.access.headers import SecurityHeaders
 
-    for pages in (login, setup):
+    for pages in (login, setup, account_pages):
         app.include_router(pages.router, include_in_schema=False)
     app.add_middleware(Gate, admin_token=app.state.admin_token)
     app.add_middleware(SecurityHeaders)

@@ -107,9 +107,7 @@ def _is_preflight(request: Request) -> bool:
 
 
 def _refusal(request: Request, error: Exception) -> Response:
-    status, reason = (
-        (error.status_code, error.detail) if isinstance(error, HTTPException) else failures.describe(error)
-    )
+    status, reason = failures.describe(error)
     visit_of(request).reason = reason
     path = request.scope["path"]
     headers = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "2"}}.get(status)
