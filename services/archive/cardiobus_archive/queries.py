@@ -5,14 +5,14 @@ from itertools import islice
 from typing import Any
 
 import sqlalchemy as sa
-from cardiobus.database import Transaction
-from cardiobus.service import UnitOfWork
 
+from cardiobus.database import Transaction
 from cardiobus.dicom.attributes import Attributes, build, has, tag_of, text
 from cardiobus.dicom.matching import BadKey, Index, key_condition, key_values, matches, projector
 from cardiobus.errors import Refused
 from cardiobus.messages.archive import ArchiveMatches, FindInArchive, QueryRoot
 from cardiobus.messages.parties import PatientKey
+from cardiobus.service import UnitOfWork
 from cardiobus_archive import counts, statuses
 from cardiobus_archive.filing import STUDY_COLUMNS
 from cardiobus_archive.levels import HELD, Level
@@ -80,7 +80,7 @@ def find(request: FindInArchive, work: UnitOfWork) -> ArchiveMatches:
     page = rows[:limit]
     owners = [row.study_attributes for row in page]
     return ArchiveMatches(
-        answers=_answers(work, level, identifier, page),
+        answers=_answers(work, level, request, page),
         patients=list(dict.fromkeys(map(PatientKey.of, owners))),
         study_uids=[]
         if level is Level.PATIENT
@@ -135,10 +135,12 @@ def _dataset(level: Level, row: Row) -> Attributes:
     return {tag: found for tag, found in dataset.items() if tag in HELD[level]}
 
 
-def _answers(work: UnitOfWork, level: Level, identifier: Attributes, rows: Sequence[Row]) -> list[Attributes]:
+def _answers(work: UnitOfWork, level: Level, request: FindInArchive, rows: Sequence[Row]) -> list[Attributes]:
+    identifier = request.identifier
     project = projector(identifier)
     always = build(QueryRetrieveLevel=level.value)
     if has(identifier, "RetrieveAETitle"):
         always |= build(RetrieveAETitle=work.settings.dicom.ae_title)
     worked_out = counts.attributes_for(work, level, identifier, rows)
-    return [project(_dataset(level, row) | more) | always for row, more in zip(rows, worked_out, strict=True)]
+    found = (_dataset(level, row) | more for row, more in zip(rows, worked_out, strict=True))
+    return [project(match) | (match if request.all_attributes else {}) | always for match in found]

@@ -1,9 +1,8 @@
 """The archive: stored objects, their index, and what is asked of them."""
 
-from cardiobus.service import Service
-
 from cardiobus.messages import archive
 from cardiobus.messages.identity import StudyCorrected
+from cardiobus.service import Service
 from cardiobus_archive import (
     correcting,
     deleting,
@@ -16,7 +15,7 @@ from cardiobus_archive import (
     tables,
 )
 
-ERASE_EVERY_SECONDS = 10
+ERASE_EVERY_SECONDS = 5
 
 
 def build(service: Service) -> None:

@@ -28,7 +28,7 @@ class Version:
 
 
 def standings(versions: Sequence[Version]) -> dict[int, Standing]:
-    """The first object, or the one a person chose, fixes patient and study; of those, the newest is served."""
+    """The first object, or the one a person chose, fixes patient and study. Their newest is served."""
     if not versions:
         return {}
     chosen = [(version.chosen_at, version.receipt, version) for version in versions if version.chosen_at]

@@ -26,6 +26,10 @@ class MalformedObject(ValueError):
     """The bytes are not a dataset, or are past a stated limit. The message holds no patient data."""
 
 
+class NotDicom(MalformedObject):
+    pass
+
+
 class LimitExceeded(MalformedObject):
     pass
 

@@ -1,5 +1,6 @@
 """The frames of a stored image, one at a time, as stored or decoded."""
 
+import struct
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -78,12 +79,33 @@ class Frames:
         return next((cls(stored, span) for span in spans if span), None)
 
     def compressed(self, indices: Sequence[int] | None = None) -> Iterator[bytes]:
-        self._stream.seek(self._span.value_start)
-        if indices is None:
-            yield from generate_frames(self._stream, number_of_frames=self.count)
-        for index in indices or ():
+        try:
             self._stream.seek(self._span.value_start)
-            yield get_frame(self._stream, index, number_of_frames=self.count)
+            if indices is None:
+                yield from generate_frames(self._stream, number_of_frames=self.count)
+            for index in indices or ():
+                self._stream.seek(self._span.value_start)
+                yield get_frame(self._stream, index, number_of_frames=self.count)
+        except (ValueError, struct.error) as error:
+            raise CannotDecode(f"The frames cannot be told apart: {error}") from error
+
+    def uncompressed(self, indices: Sequence[int] | None = None) -> Iterator[bytes]:
+        """Little endian, and laid out as the object's attributes say. Lossy JPEG comes as RGB."""
+        import numpy as np
+
+        bits, photometric = self.options.get("bits_allocated"), self.options["photometric_interpretation"]
+        if not self.encapsulated and photometric == "YBR_FULL_422":
+            size = self.options.get("rows", 0) * self.options.get("columns", 0) * 2
+            for index in indices or range(self.count):
+                start = self._span.value_start + index * size
+                yield self._stored.walker.read(start, min(start + size, self._span.end or 0))
+            return
+        for frame, _ in self.decoded(indices, as_rgb=self._stored.meta.transfer_syntax in LOSSY_JPEG):
+            if bits == 1:
+                yield np.packbits(frame, axis=None, bitorder="little").tobytes()
+            else:
+                by_plane = frame.ndim == 3 and self.options["planar_configuration"] == 1
+                yield little_endian_bytes(frame.transpose(2, 0, 1) if by_plane else frame)
 
     def decoded(self, indices: Sequence[int] | None = None, *, as_rgb: bool = False) -> Iterator[Frame]:
         """Each frame as an array, with the Image Pixel values that describe it."""

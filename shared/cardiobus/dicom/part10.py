@@ -15,9 +15,11 @@ from cardiobus.dicom.elements import (
     EXPLICIT,
     Encoding,
     MalformedObject,
+    NotDicom,
     Walker,
     element_header,
 )
+from cardiobus.dicom.implementation import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -39,7 +41,6 @@ _META_FIELDS = {
     0x00020010: "transfer_syntax",
     0x00020016: "source",
 }
-_IMPLEMENTATION_CLASS_UID = "2.25.229410627436553410281742903118360561207"
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def read_meta(file: BinaryIO) -> FileMeta:
             found[_META_FIELDS[span.tag]] = walker.value(span).decode("latin-1").strip("\0 ")
         offset = walker.end_of(span)
     if not offset and first[:2] not in (b"\x08\x00", b"\x00\x08"):
-        raise MalformedObject("Not a DICOM file")
+        raise NotDicom("Not a DICOM file")
     syntax = found.pop("transfer_syntax", "") or _syntax_of(first)
     return FileMeta(syntax, dataset_offset=offset, **found)
 
@@ -78,7 +79,8 @@ def write_meta(meta: FileMeta) -> bytes:
         (0x00020002, "UI", meta.sop_class_uid),
         (0x00020003, "UI", meta.sop_instance_uid),
         (0x00020010, "UI", meta.transfer_syntax),
-        (0x00020012, "UI", _IMPLEMENTATION_CLASS_UID),
+        (0x00020012, "UI", IMPLEMENTATION_CLASS_UID),
+        (0x00020013, "SH", IMPLEMENTATION_VERSION),
         *([(0x00020016, "AE", meta.source)] if meta.source else []),
     ]
     body = b""

@@ -95,6 +95,8 @@ class FindInArchive(Request[ArchiveMatches]):
     identifier: Attributes
     limit: int = 500
     offset: int = 0
+    # Answer with all that the index holds, as well as the keys.
+    all_attributes: bool = False
 
 
 class Instances(Model):
