@@ -109,14 +109,14 @@ class System:
 
     def launch(self, name, **environment):
         arguments = ["run"] if name == "run" else ["serve", name.partition("#")[0]]
+        self._spawn(
+            name, [*COMMAND, "--config", self.config_file, *arguments], clean_environment(**environment)
+        )
+
+    def _spawn(self, name, command, environment):
         with (self.folder / f"{name}.log").open("ab") as log:
             self.processes[name] = subprocess.Popen(
-                [*COMMAND, "--config", self.config_file, *arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                cwd=self.folder,
-                env=clean_environment(**environment),
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd=self.folder, env=environment
             )
 
     def stop(self, *names, how=signal.SIGTERM):
@@ -137,8 +137,11 @@ class System:
         for name, process in self.processes.items():
             if process.poll() is not None:
                 raise RuntimeError(f"{name} ended with {process.returncode}:\n{self.log()[-4000:]}")
+        return self.succeeds("/readyz")
+
+    def succeeds(self, url):
         try:
-            return self.http.get("/readyz").is_success
+            return self.http.get(url).is_success
         except httpx.TransportError:
             return False
 

@@ -13,7 +13,7 @@ from prometheus_client.registry import Collector
 from cardiobus.bus import Bus
 from cardiobus.errors import Refused, Unavailable
 from cardiobus.messages.operations import CheckHealth
-from cardiobus.messages.routing import SERVICES
+from cardiobus.messages.routing import KEEPERS, SERVICES
 from cardiobus.service import Service
 from cardiobus_console import overview
 from cardiobus_console.visit import visit_of
@@ -72,7 +72,7 @@ class _SystemMetrics(Collector):
             queues = bus.queues()
             yield _gauge("queue_depth", "Messages waiting", "queue", {q.name: q.depth for q in queues})
             yield _gauge("queue_consumers", "Consumers", "queue", {q.name: q.consumers for q in queues})
-        backlogs = overview.backlogs(bus, [name for name in SERVICES if well[name]])
+        backlogs = overview.backlogs(bus, [name for name in KEEPERS if well[name]])
         events = {name: backlog.unpublished_events for name, backlog in backlogs.items()}
         yield _gauge("unpublished_events", "Events waiting in the outbox", "service", events)
         failing = {name: sum(x.depth for x in each.lanes if x.failures) for name, each in backlogs.items()}

@@ -8,7 +8,7 @@ from cardiobus.bus.interface import DEAD_LETTERS
 from cardiobus.errors import Unavailable
 from cardiobus.messages.base import Model
 from cardiobus.messages.queues import Backlog, DeadLetter, QueueState, ShowBacklog
-from cardiobus.messages.routing import EDGES, SERVICES
+from cardiobus.messages.routing import KEEPERS
 
 _LETTERS_SHOWN = 200
 
@@ -20,10 +20,8 @@ class Overview(Model):
     backlogs: dict[str, Backlog]
 
 
-def backlogs(bus: Bus, services: Iterable[str] = SERVICES) -> dict[str, Backlog]:
-    asked = {
-        name: bus.begin(ShowBacklog(), service=name, timeout=2) for name in services if name not in EDGES
-    }
+def backlogs(bus: Bus, services: Iterable[str] = KEEPERS) -> dict[str, Backlog]:
+    asked = {name: bus.begin(ShowBacklog(), service=name, timeout=2) for name in services}
     found = {}
     for name, answer in asked.items():
         with suppress(Unavailable):

@@ -1,6 +1,7 @@
 """One HTTP request as the rest of the system sees it: its way to the services, and its audit record."""
 
 from collections.abc import Iterable
+from http import HTTPStatus
 from typing import Any
 
 from starlette.requests import HTTPConnection
@@ -65,6 +66,9 @@ class Visit:
         elif isinstance(value, Model):
             fields = vars(value)
             self.concerns(study_uids=[fields.get("study_instance_uid") or "", *fields.get("study_uids", ())])
+            # Rows of lists have the patient's ID and issuer side by side.
+            if fields.get("patient_id") and fields.get("issuer") is not None:
+                self.concerns([PatientKey(id=fields["patient_id"], issuer=fields["issuer"])])
             self._note(list(fields.values()))
 
 
@@ -95,7 +99,8 @@ class VisitMiddleware:
             try:
                 return await self._app(scope, receive, note_status)
             finally:
-                if not scope["path"].startswith(_UNRECORDED):
+                # A live page asks every few seconds, and "not modified" shows nothing.
+                if status != HTTPStatus.NOT_MODIFIED and not scope["path"].startswith(_UNRECORDED):
                     visit.record(f"{scope['method']} {_route_of(scope)}", status)
 
 

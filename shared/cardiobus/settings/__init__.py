@@ -1,11 +1,11 @@
 """The configuration: one module a section, and `loading` to read it."""
 
-from typing import Literal
+from typing import Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import tzlocal
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from cardiobus.settings.archive import ArchiveSettings
 from cardiobus.settings.audit import AuditSettings
@@ -87,6 +87,18 @@ class Settings(Section):
     def _amqp(cls, url: SecretStr | None) -> SecretStr | None:
         return _with_scheme(url, "amqp", "amqps")
 
+    @model_validator(mode="after")
+    def _receivers_can_be_called(self) -> Self:
+        receivers = {
+            "mpps.forward_to": self.mpps.forward_to,
+            "longterm.forward": [rule.to for rule in self.longterm.forward],
+        }
+        for key, titles in receivers.items():
+            for title in titles:
+                if not (self.device(title).host and self.device(title).port):
+                    raise ValueError(f"{key}: {title} needs [devices.{title}] with host and port")
+        return self
+
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone) if self.timezone else tzlocal.get_localzone()
@@ -97,6 +109,14 @@ class Settings(Section):
 
 
 def _with_scheme(url: SecretStr | None, *schemes: str) -> SecretStr | None:
-    if url and urlsplit(url.get_secret_value()).scheme not in schemes:
-        raise ValueError(f"must start with {schemes[0]}://")
-    return url or None
+    if not url:
+        return None
+    try:
+        parts = urlsplit(url.get_secret_value())
+        well_formed = parts.scheme in schemes and parts.port != 0
+    except ValueError:
+        # Its text would quote a part of the URL, which may be the password.
+        well_formed = False
+    if not well_formed:
+        raise ValueError(f"write it like {schemes[0]}://user:password@host:port/name, with / ? # @ escaped")
+    return url

@@ -10,7 +10,7 @@ from cardiobus.errors import Cause, Refused
 from cardiobus.messages.base import Done, Model
 from cardiobus.messages.envelope import Envelope
 from cardiobus.messages.queues import RetryLane, StreamEntry
-from cardiobus.messages.routing import EDGES, SERVICES
+from cardiobus.messages.routing import KEEPERS
 from cardiobus_console.access import Admin
 from cardiobus_console.overview import Overview, overview
 
@@ -62,6 +62,6 @@ def replay(visit: Admin, letter_id: str) -> Done:
 
 @router.post("/{service}/retry")
 def retry_lane(visit: Admin, service: str, request: RetryLane) -> Done:
-    if service not in SERVICES or service in EDGES:
+    if service not in KEEPERS:
         raise Refused(f"There is no service {service} that keeps lanes", Cause.NOT_FOUND)
     return visit.ask(request, service=service)

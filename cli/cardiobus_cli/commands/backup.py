@@ -1,0 +1,29 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cardiobus_cli.app import app, settings_of
+from cardiobus_cli.output import AsJson, print_result, progress
+
+
+@app.command()
+def backup(
+    context: typer.Context,
+    folder: Annotated[Path, typer.Argument(help="Empty, or that of an earlier backup.")],
+    keep: Annotated[int | None, typer.Option(min=1, help="Remove all but this many snapshots.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Copy every service's tables and the files, while running. Files copied before are not copied again."""
+    from cardiobus_cli.backup.take import take
+
+    with progress() as bar:
+        task = bar.add_task("Files", total=None)
+        done = take(settings_of(context), folder, keep, lambda: bar.advance(task))
+        bar.update(task, total=done["files"], completed=done["files"])
+    print_result(
+        done,
+        as_json,
+        f"Snapshot {done['snapshot']}: {done['rows']} rows and {done['files']} files, "
+        f"of which {done['new_files']} are new ({done['new_bytes'] / 1e6:.1f} MB).",
+    )
