@@ -15,7 +15,7 @@ from cardiobus_dose.joining import HEADLINE
 from cardiobus_dose.records import Entry, Record
 from cardiobus_dose.tables import corrections, key, readings, studies, summaries
 
-_REFRESH_BATCH = 200
+_REFRESH_BATCH = 2000
 
 
 def keep(

@@ -11,7 +11,7 @@ from cardiobus.settings.audit import SyslogSettings
 from cardiobus_audit.forwarding import syslog
 from cardiobus_audit.forwarding.audit_message import audit_message
 from cardiobus_audit.tables import entries, marks
-from cardiobus_audit.trail import chain
+from cardiobus_audit.trail import chain, reading
 from cardiobus_audit.trail.appending import head
 
 WAITING = Gauge("cardiobus_audit_unforwarded_entries", "Entries that the audit repository does not have yet")
@@ -23,14 +23,19 @@ _LEASE = timedelta(seconds=45)
 
 def forward(work: UnitOfWork) -> None:
     repository = work.settings.audit.syslog
-    while repository and not work.stopping.is_set() and (after := _claim(work)) is not None:
-        if _send_batch(work, after, repository) < _BATCH:
+    if repository is None:
+        return
+    # Only up to here, or a busy department would have a connection for every few entries.
+    goal = head(work)[0]
+    while not work.stopping.is_set() and (after := _claim(work)) is not None:
+        if not after < _send_batch(work, after, repository) < goal:
             return
 
 
 def _send_batch(work: UnitOfWork, after: int, repository: SyslogSettings) -> int:
-    waiting = entries.select().where(entries.c.sequence > after).order_by(entries.c.sequence)
-    rows = work.all(waiting.limit(_BATCH))
+    """Gives the last entry that the repository now has."""
+    waiting = reading.SIZES.where(entries.c.sequence > after).order_by(entries.c.sequence)
+    rows = reading.first_rows(work, waiting.limit(_BATCH))
     work.commit()
     try:
         source_id = work.settings.audit.source_id
@@ -42,7 +47,7 @@ def _send_batch(work: UnitOfWork, after: int, repository: SyslogSettings) -> int
     finally:
         work.execute(marks.update().filter_by(name=_FORWARDED).values(sequence=after, leased_until=None))
         work.commit()
-    return len(rows)
+    return after
 
 
 def _claim(work: UnitOfWork) -> int | None:

@@ -11,24 +11,16 @@ from cardiobus.messages.base import Page
 from cardiobus.messages.operations import Channel
 from cardiobus.service import UnitOfWork
 from cardiobus_audit.tables import entries, subjects
-from cardiobus_audit.trail import chain
+from cardiobus_audit.trail import chain, reading
 
 _COUNT_AT_MOST = 10_000
-_PAGE_CHARACTERS = 3_000_000  # well inside one message, whatever the characters
 
 
 def search(request: SearchAudit, work: UnitOfWork) -> Page[AuditEntry]:
     conditions = list(_conditions(request, work.settings.zone))
-    listed = entries.select().where(*conditions)
-    items: list[AuditEntry] = []
-    size = 0
-    for row in work.all(
-        listed.order_by(entries.c.sequence.desc()).limit(request.limit).offset(request.offset)
-    ):
-        size += len(row.content)
-        if items and size > _PAGE_CHARACTERS:
-            break
-        items.append(chain.readable_entry(row))
+    listed = reading.SIZES.where(*conditions).order_by(entries.c.sequence.desc())
+    rows = reading.first_rows(work, listed.limit(request.limit).offset(request.offset))
+    items = [chain.readable_entry(row) for row in rows]
     counted = sa.select(entries.c.sequence).where(*conditions).limit(request.offset + _COUNT_AT_MOST)
     return Page[AuditEntry](
         items=items, total=work.scalar(sa.select(sa.func.count()).select_from(counted.subquery()))

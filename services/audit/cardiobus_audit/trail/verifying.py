@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from cardiobus.database import Transaction
 from cardiobus.messages.audit import Break, ChainCheck, VerifyAudit
 from cardiobus_audit.tables import entries, subjects
-from cardiobus_audit.trail import chain
+from cardiobus_audit.trail import chain, reading
 from cardiobus_audit.trail.appending import head
 
 STRETCH = 2000
@@ -19,12 +19,12 @@ def verify(request: VerifyAudit, work: Transaction) -> ChainCheck:
     # In this order, an entry that is appended meanwhile is taken neither for a stray nor for a missing one.
     newest = work.scalar(sa.select(sa.func.max(entries.c.sequence))) or 0
     head_sequence, head_hash = head(work)
-    wanted = entries.select().where(entries.c.sequence > request.after, entries.c.sequence <= head_sequence)
-    rows = work.all(wanted.order_by(entries.c.sequence).limit(STRETCH))
+    wanted = reading.SIZES.where(entries.c.sequence > request.after, entries.c.sequence <= head_sequence)
+    rows = reading.first_rows(work, wanted.order_by(entries.c.sequence).limit(STRETCH))
     previous = _hash_at(work, request.after) or chain.START
     breaks = list(_breaks(rows, request.after, previous, _members(work, rows)))
     last, last_hash = (rows[-1].sequence, rows[-1].hash) if rows else (request.after, previous)
-    more = len(rows) == STRETCH and last < head_sequence
+    more = bool(rows) and last < head_sequence
     if not more:
         if last < head_sequence:
             breaks.append(_removed(last + 1, head_sequence))

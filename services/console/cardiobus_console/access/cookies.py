@@ -5,12 +5,16 @@ from typing import Any
 from starlette.requests import HTTPConnection
 from starlette.responses import Response
 
+from cardiobus_console.visit import visit_of
+
 SESSION = "cardiobus_session"
 FORM = "cardiobus_form"
 
 
 def is_secure(request: HTTPConnection) -> bool:
-    return bool(request.scope["scheme"] == "https")
+    """Whether the browser speaks TLS, to us or to a proxy that `http.url` names."""
+    http = visit_of(request).settings.http
+    return http.tls is not None or http.base_url.startswith("https:")
 
 
 def give(request: HTTPConnection, response: Response, name: str, value: str) -> None:

@@ -8,7 +8,6 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from cardiobus import addresses
 from cardiobus.errors import Cause, Refused, Unavailable
 from cardiobus.messages.accounts import CheckSession, CheckToken, Role
 from cardiobus_console import failures
@@ -40,8 +39,6 @@ class Gate:
     async def _admit(self, request: Request) -> Receive:
         """Gives the body for the route to read."""
         visit, method, path = visit_of(request), request.method, request.scope["path"]
-        if visit.settings.http.trusted_proxies and "X-Forwarded-For" in request.headers:
-            await run_in_threadpool(_believe_proxy, request)
         role = policy.least_role(method, path)
         if role is None or _is_preflight(request):
             return bodies.limited(request, policy.largest_body(method, path))
@@ -85,19 +82,6 @@ async def _check_csrf(request: Request, principal: Principal) -> Receive:
             "The form is out of date or from another site. Reload it and try again", Cause.FORBIDDEN
         )
     return receive
-
-
-def _believe_proxy(request: Request) -> None:
-    """The last address is the one that our proxy added; those before it are the caller's own claims."""
-    visit = visit_of(request)
-    stated = request.headers.getlist("X-Forwarded-For")[-1].rpartition(",")[2].strip()
-    try:
-        if addresses.is_among(visit.address, visit.settings.http.trusted_proxies):
-            visit.address = addresses.plain(stated)
-            if request.headers.getlist("X-Forwarded-Proto")[-1:] == ["https"]:
-                request.scope["scheme"] = "https"
-    except ValueError:
-        visit.details["forwarded_for"] = stated[:64]
 
 
 def _is_preflight(request: Request) -> bool:

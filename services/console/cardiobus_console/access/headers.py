@@ -1,7 +1,10 @@
 """The headers that keep a browser from running, framing, guessing at or storing what we send."""
 
 from starlette.datastructures import MutableHeaders
+from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from cardiobus_console.access import cookies
 
 _PAGE_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; connect-src 'self'; "
@@ -42,6 +45,6 @@ def _headers(scope: Scope, content_type: str) -> dict[str, str]:
         "Content-Security-Policy": _POLICIES.get(content_type.partition(";")[0], _DATA_POLICY),
         "Cache-Control": "no-cache" if scope["path"].startswith("/static/") else "no-store",
     }
-    if scope["scheme"] == "https":
+    if cookies.is_secure(HTTPConnection(scope)):
         headers["Strict-Transport-Security"] = "max-age=15552000"
     return headers
