@@ -1,5 +1,6 @@
 """Objects for the archive's tests: pydicom's own files, and small made ones."""
 
+import copy
 import io
 import struct
 import warnings
@@ -18,10 +19,12 @@ def sample(name):
     return PYDICOM_DATA / "test_files" / name
 
 
-def read(source):
+def read(source, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return pydicom.dcmread(io.BytesIO(source) if isinstance(source, bytes) else source, force=True)
+        return pydicom.dcmread(
+            io.BytesIO(source) if isinstance(source, bytes) else source, force=True, **options
+        )
 
 
 @cache
@@ -71,6 +74,21 @@ def make_object(syntax=uid.ExplicitVRLittleEndian, **attributes):
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = syntax
     return dataset
+
+
+def changed(dataset, **attributes):
+    result = copy.deepcopy(dataset)
+    with pydicom.config.disable_value_validation():
+        for keyword, value in attributes.items():
+            result.pop(keyword, None)
+            setattr(result, keyword, value)
+    return result
+
+
+def fresh(path):
+    """A sample under identifiers of its own, so that tests can share a system."""
+    keywords = ("SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID", "PatientID")
+    return changed(read(path), **{keyword: uid.generate_uid() for keyword in keywords})
 
 
 def file_bytes(dataset):

@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import sqlalchemy as sa
-from cardiobus.service import UnitOfWork
 
 from cardiobus import clock
 from cardiobus.dicom.attributes import text
@@ -15,6 +14,7 @@ from cardiobus.errors import Cause, Refused
 from cardiobus.messages.archive import DeleteStudy, Deletion, ListDeletions, Standing, UndeleteStudy
 from cardiobus.messages.base import Page
 from cardiobus.messages.parties import PatientKey
+from cardiobus.service import UnitOfWork
 from cardiobus_archive import filing, listing, notes, residence, serving, trail
 from cardiobus_archive.records import KEPT, Record
 from cardiobus_archive.tables import deletions, instances, studies
@@ -68,6 +68,7 @@ def undelete_study(request: UndeleteStudy, work: UnitOfWork) -> Page[Deletion]:
     contested = _lock(work, deleted)
     records = work.all(KEPT.where(deleted).order_by(instances.c.id))
     work.execute(sa.update(instances).where(deleted).values(deletion=None))
+    work.execute(sa.delete(deletions).where(deletions.c.id.in_([deletion.id for deletion in found])))
     filing.place(work, [record for record in records if record.sop_instance_uid not in contested])
     _settle(work, contested)
     for deletion in found:

@@ -66,7 +66,11 @@ def readable() -> Iterator[None]:
 
 
 def root_url(request: Request, visit: Visit) -> str:
-    return (visit.settings.http.url or str(request.base_url)).rstrip("/") + PREFIX
+    http, base = visit.settings.http, request.base_url
+    if base.port is None and http.port not in (80, 443) and "x-forwarded-for" not in request.headers:
+        # dicomweb-client leaves the port out of its Host header, and then follows our links.
+        base = base.replace(port=http.port)
+    return (http.url or str(base)).rstrip("/") + PREFIX
 
 
 def url_of(root: str, study: str, series: str = "", instance: str = "") -> str:
