@@ -117,6 +117,12 @@ def given_steps(attributes: Attributes) -> list[Attributes]:
     return steps
 
 
+def step_ids(recorded: Attributes) -> list[str]:
+    """The scheduled steps that a recording says it is for."""
+    requests = items(recorded, "RequestAttributesSequence")
+    return [named for request in requests if (named := text(request, "ScheduledProcedureStepID"))]
+
+
 def check_study_uid(uid: str) -> None:
     if not _UID.fullmatch(uid):
         raise Refused("A Study Instance UID is one value of 1 to 64 ASCII characters, without spaces.")
@@ -130,6 +136,7 @@ def description(order: Attributes, step: Attributes) -> str:
 
 def summary(patient: Attributes) -> PatientSummary:
     return PatientSummary(
+        patient=PatientKey.of(patient),
         patient_id=text(patient, "PatientID"),
         issuer=text(patient, "IssuerOfPatientID"),
         patient_name=text(patient, "PatientName"),

@@ -54,6 +54,7 @@ class PatientChange(Model):
     patient: PatientKey
     attributes: Attributes
     source: str = ""
+    verify_patient: bool = False
 
 
 class PatientMerge(Model):
@@ -97,15 +98,12 @@ class OrderChanged(Event):
 class PatientSummary(Model):
     """The name is in DICOM's form, `Last^First`, and the birth date is `YYYY-MM-DD`; "" is unknown."""
 
+    patient: PatientKey
     patient_id: str
     issuer: str = ""
     patient_name: str = ""
     birth_date: str = ""
     sex: str = ""
-
-    @property
-    def patient(self) -> PatientKey:
-        return PatientKey(id=self.patient_id, issuer=self.issuer)
 
 
 class ScheduledStep(Model):

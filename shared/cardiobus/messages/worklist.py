@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from cardiobus.dicom.attributes import Attributes
-from cardiobus.messages.base import Event, Model, Request
+from cardiobus.messages.base import Command, Event, Model, Request
 from cardiobus.messages.orders import PatientSummary
 from cardiobus.messages.parties import Caller, PatientKey
 
@@ -96,3 +96,15 @@ class RoomChanged(Event):
     study_instance_uid: str | None
     patient: PatientKey | None
     by: str
+
+
+class AnnounceProcedure(Command):
+    """Tell a device that a procedure has started in its room, for as long as that is still news."""
+
+    service = "worklist"
+    longest_retry_seconds = 2
+
+    device: str
+    instance_uid: str
+    room: str
+    room_version: int

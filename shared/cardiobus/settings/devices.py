@@ -104,6 +104,9 @@ class Device(Section):
         default=False, description="A stored object completes its step, for a device that sends no MPPS."
     )
     expect_orders: bool = Field(default=True, description="Its studies without an order need attention.")
+    expect_objects: bool = Field(
+        default=True, description="Objects that its steps name and that we never get need attention."
+    )
     services: list[DicomService] = Field(
         default=[DicomService.WORKLIST, DicomService.MPPS, DicomService.STORE, DicomService.COMMIT],
         description="What it may use. Verification is always allowed.",

@@ -13,7 +13,7 @@ from sqlalchemy.sql.functions import FunctionElement
 
 from cardiobus.dicom.attributes import Attributes, tag_of, text, vr_of
 from cardiobus.dicom.matching import moments
-from cardiobus.dicom.matching.keys import RANGES, STORED, active_keys, has_wildcard, key_values
+from cardiobus.dicom.matching.keys import RANGES, STORED, active_keys, has_wildcard, key_values, matches
 from cardiobus.dicom.matching.names import name_keys, name_patterns
 
 Condition = ColumnElement[bool]
@@ -63,12 +63,9 @@ class Index:
         wanted = {keyword: found for keyword in self._columns if (found := key_values(identifier, keyword))}
         conditions = {}
         for date, time in self._spans.items():
-            if len(wanted.get(date, ())) == len(wanted.get(time, ())) == 1:
-                dates, times = moments.date_range(wanted[date][0]), moments.time_range(wanted[time][0])
-                if _is_span(dates, times):
-                    span = moments.span(dates, times, text(identifier, "TimezoneOffsetFromUTC").strip(), zone)
-                    conditions[date] = _within(span, self._columns[date][0], self._columns[time][0])
-                    del wanted[date], wanted[time]
+            if span := _span(identifier, date, time, zone):
+                conditions[date] = _within(span, self._columns[date][0], self._columns[time][0])
+                del wanted[date], wanted[time]
         for keyword, values in wanted.items():
             vr, columns = vr_of(keyword), self._columns[keyword]
             conditions[keyword] = (
@@ -79,6 +76,16 @@ class Index:
     def rest(self, identifier: Attributes) -> Attributes:
         """The restricting keys that have no column here, for `matches`."""
         return {tag: key for tag, key in active_keys(identifier).items() if tag not in self._tags}
+
+    def unmet(self, identifier: Attributes, dataset: Attributes, zone: tzinfo | None = None) -> list[str]:
+        """The tags of the keys that a dataset in memory does not meet, spans included."""
+        keys, unmet = active_keys(identifier), []
+        for date, time in self._spans.items():
+            if span := _span(identifier, date, time, zone):
+                del keys[tag_of(date)], keys[tag_of(time)]
+                moment = moments.date_key(text(dataset, date)) + moments.time_key(text(dataset, time))
+                unmet += [] if span.first <= moment <= span.last else [tag_of(date)]
+        return unmet + [tag for tag, key in keys.items() if not matches({tag: key}, dataset)]
 
 
 def key_condition(vr: str, values: Sequence[str], column: Column) -> Condition:
@@ -107,9 +114,15 @@ def contains(column: Column, part: str) -> Condition:
     return _wildcard(column, f"*{part}*")
 
 
-def _is_span(dates: moments.Range, times: moments.Range) -> bool:
+def _span(identifier: Attributes, date: str, time: str, zone: tzinfo | None) -> moments.Range | None:
+    days, hours = key_values(identifier, date), key_values(identifier, time)
+    if not len(days) == len(hours) == 1:
+        return None
+    dates, times = moments.date_range(days[0]), moments.time_range(hours[0])
     # One time on many days, and a night shift within one day, are each matched key by key.
-    return times.first <= times.last if dates.first == dates.last else not times.single
+    if times.first > times.last if dates.first == dates.last else times.single:
+        return None
+    return moments.span(dates, times, text(identifier, "TimezoneOffsetFromUTC").strip(), zone)
 
 
 def _within(span: moments.Range, date: Column, time: Column) -> Condition:

@@ -1,0 +1,1 @@
+"""The one list of things that need a person."""
