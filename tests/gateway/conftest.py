@@ -1,8 +1,16 @@
+import warnings
 from contextlib import ExitStack
 
 import pytest
 
 from tests.gateway.rig import Rig
+
+
+@pytest.fixture(autouse=True)
+def irregular_values_are_intended():
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Invalid value for VR")
+        yield
 
 
 @pytest.fixture

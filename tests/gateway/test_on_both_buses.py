@@ -1,12 +1,15 @@
 """The gateway in front of the real services, driven by DCMTK."""
 
+import queue
 import signal
 
 import pydicom
 import pytest
-from pydicom.uid import ExplicitVRBigEndian, ImplicitVRLittleEndian
+from pydicom.uid import ExplicitVRBigEndian, ImplicitVRLittleEndian, generate_uid
+from pynetdicom import evt
+from pynetdicom import sop_class as sop
 
-from tests.gateway.peers import ECG, RawPeer, dcmtk, fragment, recording, store_command
+from tests.gateway.peers import ECG, RawPeer, associate, dataset, dcmtk, fragment, recording, store_command
 from tests.support.ports import free_port
 from tests.support.samples import sample
 from tests.support.system import HOST, System
@@ -71,6 +74,26 @@ def test_every_operation_reaches_the_stream_with_its_patient(system, tmp_path):
     assert not any(
         secret in system.log() + system.http.get("/metrics").text for secret in ("GW-AUDIT", "Unlogged")
     )
+
+
+def test_step_recording_and_commitment_share_one_association(system):
+    mpps, commitment = sop.ModalityPerformedProcedureStep, sop.StorageCommitmentPushModel
+    sent, step_uid, reports = recording(ImplicitVRLittleEndian), generate_uid(), queue.Queue()
+    reference = dataset(ReferencedSOPClassUID=ECG, ReferencedSOPInstanceUID=sent.SOPInstanceUID)
+    request = dataset(TransactionUID=generate_uid(), ReferencedSOPSequence=[reference])
+    handler = (evt.EVT_N_EVENT_REPORT, lambda event: (reports.put(event.event_information) or 0, None))
+    with associate(system, mpps, ECG, commitment, evt_handlers=[handler]) as cart:
+        begun = dataset(PatientID=sent.PatientID, PerformedProcedureStepStatus="IN PROGRESS")
+        assert [cart.send_n_create(begun, mpps, step_uid)[0].Status for _ in range(2)] == [0, 0x0111]
+        assert cart.send_c_store(sent).Status == 0
+        assert (
+            cart.send_n_set(dataset(PerformedProcedureStepStatus="COMPLETED"), mpps, step_uid)[0].Status == 0
+        )
+        assert (
+            cart.send_n_action(request, 1, commitment, sop.StorageCommitmentPushModelInstance)[0].Status == 0
+        )
+        assert reports.get(timeout=60) == request
+        eventually(lambda: system.events("OperationRecorded", action="send-report", outcome="success"))
 
 
 def test_gateway_alone_asks_for_a_retry_and_finishes_its_work_after_sigterm(tmp_path):
