@@ -110,6 +110,11 @@ def test_an_oversized_message_is_refused_before_the_broker_sees_it(stage):
         stage.bus.request(Echo(text="x" * 2**24))
 
 
+def test_text_that_is_not_unicode_is_refused(stage):
+    with pytest.raises(Refused, match="surrogate"):
+        stage.bus.request(Echo(text="\ud800"))
+
+
 def test_an_event_waits_for_a_service_that_has_never_run(stage):
     stage.bus.publish([Envelope.of(connected("EARLY"))])
 

@@ -1,4 +1,4 @@
-"""cardiobus as its users run it: real processes, each system with its own ports, folder, vhost and database."""
+"""cardiobus as its users run it: real processes, with their own ports, folder, vhost and database."""
 
 import json
 import os

@@ -30,8 +30,9 @@ class Visit:
 
     def ask(self, request: Request[Reply], *, service: str = "", timeout: float = 0) -> Reply:
         """Ask a service. Every patient and study in the question or the answer is audited."""
+        answer = self.service.bus.begin(request, service=service, timeout=timeout)
         self._note(request)
-        reply = self.service.bus.request(request, service=service, timeout=timeout)
+        reply = answer()
         self._note(reply)
         return reply
 
@@ -65,10 +66,12 @@ class Visit:
                 self._note(item)
         elif isinstance(value, Model):
             fields = vars(value)
-            self.concerns(study_uids=[fields.get("study_instance_uid") or "", *fields.get("study_uids", ())])
+            self.concerns(
+                study_uids=[fields.get("study_instance_uid") or "", *(fields.get("study_uids") or ())]
+            )
             # Rows of lists have the patient's ID and issuer side by side.
-            if fields.get("patient_id") and fields.get("issuer") is not None:
-                self.concerns([PatientKey(id=fields["patient_id"], issuer=fields["issuer"])])
+            if fields.get("patient_id"):
+                self.concerns([PatientKey(id=fields["patient_id"], issuer=fields.get("issuer") or "")])
             self._note(list(fields.values()))
 
 

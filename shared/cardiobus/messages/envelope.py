@@ -4,7 +4,7 @@ import builtins
 from datetime import datetime
 from typing import Any, Self, TypeVar
 
-from pydantic_core import to_json
+from pydantic_core import PydanticSerializationError, to_json
 
 from cardiobus import clock, correlation
 from cardiobus.errors import Cause, Refused, Unavailable
@@ -59,7 +59,12 @@ class Envelope(Model):
         return kind.model_validate(self.body)
 
     def encode(self) -> bytes:
-        encoded = to_json(self, bytes_mode="base64")
+        try:
+            encoded = to_json(self, bytes_mode="base64")
+        except PydanticSerializationError as error:
+            if "surrogates" not in str(error):
+                raise
+            raise Refused("The text holds a lone surrogate, which is not Unicode") from None
         if len(encoded) > LARGEST_MESSAGE:
             raise Refused(f"{self.type} is larger than the 16 MiB that a message may be", Cause.TOO_LARGE)
         return encoded

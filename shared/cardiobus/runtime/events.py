@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 _QUEUE_BATCH = 25
 _STREAM_BATCH = 200
 _WAIT_SECONDS = 0.5
+# Nobody waits for the stream, and one transaction for many events leaves the disk to the devices.
+_GATHER_SECONDS = 0.25
 # A race with another instance looks like a bug once, and then goes away.
 _ATTEMPTS = 3
 
@@ -62,6 +64,8 @@ def read_stream(service: Service) -> None:
             last = None
             _settle(service, batch, partial(_handle_streamed, service))
             reader.acknowledge(batch[-1])
+            if len(batch) < _STREAM_BATCH // 2:
+                service.stopping.wait(_GATHER_SECONDS)
 
 
 def _settle(service: Service, batch: Sequence[Delivery], handle: Handle) -> None:
