@@ -8,12 +8,12 @@ import ssl
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
-from cardiobus import proxy, tls
+from cardiobus import ports, proxy, tls
 from cardiobus.errors import Refused
 from cardiobus.settings.hl7 import Hl7Settings
 from cardiobus_hl7_gateway import mllp
+from cardiobus_hl7_gateway.reception import Reception
 
 log = logging.getLogger(__name__)
 
@@ -26,25 +26,18 @@ _DRAIN_SECONDS = 10
 _KEEPALIVE_SECONDS = 120
 
 
-class Desk(Protocol):
-    def answer(self, frame: mllp.Frame, address: str, stopping: threading.Event) -> Sequence[bytes]: ...
-
-    def note_refusal(self, address: str, reason: str) -> None: ...
-
-
 class _Dropped(Exception):
     """The connection is closed from our side, for this reason."""
 
 
-class Listener:
-    def __init__(self, settings: Callable[[], Hl7Settings], desk: Desk) -> None:
+class MllpListener:
+    def __init__(self, settings: Callable[[], Hl7Settings], reception: Reception) -> None:
         self._settings = settings
-        self._desk = desk
+        self._reception = reception
         self._stopping = threading.Event()
         self._sessions: set[threading.Thread] = set()
         self._acceptor: threading.Thread | None = None
 
-    @property
     def is_up(self) -> bool:
         return self._acceptor is not None and self._acceptor.is_alive()
 
@@ -52,15 +45,11 @@ class Listener:
         settings = self._settings()
         if settings.tls:
             tls.server_context(settings.tls)
-        family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
-        try:
-            server = socket.create_server((settings.host, settings.port), family=family, backlog=128)
-        except OSError as error:
-            raise Refused(f"Cannot listen for HL7 on {settings.host}:{settings.port}: {error}") from None
+        server = ports.listen("HL7", settings.host, settings.port)
         self._acceptor = threading.Thread(target=self._accept, args=[server], name="hl7-accept", daemon=True)
         self._acceptor.start()
 
-    def drain(self) -> None:
+    def stop(self) -> None:
         """Take no more callers, and let each message that has begun be finished and answered."""
         self._stopping.set()
         deadline = time.monotonic() + _DRAIN_SECONDS
@@ -107,7 +96,7 @@ class Listener:
                 connection = tls.server_context(settings.tls).wrap_socket(connection, server_side=True)
             self._converse(connection, address)
         except _Dropped as dropped:
-            self._desk.note_refusal(address, str(dropped))
+            self._reception.note_refusal(address, str(dropped))
         except (OSError, Refused) as error:
             # A proxy's or a monitor's probe of the port ends this way too.
             log.log(
@@ -130,7 +119,7 @@ class Listener:
             frames = reader.feed(chunk) if chunk else []
             for frame in frames:
                 self._admit(address)
-                self._reply(connection, self._desk.answer(frame, address, self._stopping))
+                self._reply(connection, self._reception.answer(frame, address, self._stopping))
             if frames or reader.inside_frame != was_inside:
                 since = time.monotonic()
             if self._has_ended(reader, time.monotonic() - since, quiet=not chunk or bool(frames)):
@@ -165,7 +154,6 @@ def _receive(connection: socket.socket) -> bytes | None:
 def _tune(connection: socket.socket) -> None:
     """Interface engines stay connected for weeks, and firewalls forget a silent connection without a word."""
     connection.settimeout(_HANDSHAKE_SECONDS)
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     if hasattr(socket, "TCP_KEEPIDLE"):
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, _KEEPALIVE_SECONDS)

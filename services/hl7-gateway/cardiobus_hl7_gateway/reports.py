@@ -11,9 +11,9 @@ from cardiobus.dicom.attributes import Attributes, first_item, text
 from cardiobus.ecg.findings import Findings
 from cardiobus.hl7 import writing
 from cardiobus.hl7.writing import Field, segment
-from cardiobus.messages.hl7 import DoseTotals, Report, SendHl7
+from cardiobus.messages.hl7 import DoseTotals, Hl7Report
 from cardiobus.messages.orders import OrderStatus
-from cardiobus.settings.hl7 import Hl7Settings, Receiver
+from cardiobus.settings.hl7 import Hl7Settings, Receiver, Report
 
 # Table 0038.
 _ORDER_STATUSES = {
@@ -97,17 +97,17 @@ class Letterhead:
     timezone: tzinfo
 
     def compose(
-        self, command: SendHl7, observations: Sequence[Observation] = (), observed_at: str = ""
+        self, report: Hl7Report, observations: Sequence[Observation] = (), observed_at: str = ""
     ) -> bytes:
         charset = charsets.named(_CHARSETS[self.receiver.charset])
-        is_status = command.report is Report.STATUS
-        written_at = writing.timestamp(command.created_at.astimezone(self.timezone))
-        result_status = "" if is_status else _CORRECTED if command.corrects else self.receiver.result_status
-        order = command.order
+        is_status = report.kind is Report.STATUS
+        written_at = writing.timestamp(report.created_at.astimezone(self.timezone))
+        result_status = "" if is_status else _CORRECTED if report.corrects else self.receiver.result_status
+        order = report.order
         result = {} if is_status else {7: observed_at or written_at, 22: written_at, 25: result_status}
-        control = {1: "SC" if is_status else "RE", 5: _ORDER_STATUSES[command.status], 9: written_at}
+        control = {1: "SC" if is_status else "RE", 5: _ORDER_STATUSES[report.status], 9: written_at}
         parts: list[tuple[str, dict[int, Field]]] = [
-            ("MSH", self._header(command, written_at)),
+            ("MSH", self._header(report, written_at)),
             ("PID", _patient(order)),
             ("PV1", _visit(order)),
             ("ORC", {**_numbers(order), **control}),
@@ -123,11 +123,11 @@ class Letterhead:
         lines = [segment(name, fields, charset.fit) for name, fields in parts]
         return charset.encode(writing.join(lines))
 
-    def _header(self, command: SendHl7, written_at: str) -> dict[int, Field]:
+    def _header(self, report: Hl7Report, written_at: str) -> dict[int, Field]:
         version = writing.version_number(self.receiver.version)
         # ORM was withdrawn with version 2.7.
         status_type = ("ORM", "O01") if version < (2, 7) else ("OMG", "O19")
-        kind, event = status_type if command.report is Report.STATUS else ("ORU", "R01")
+        kind, event = status_type if report.kind is Report.STATUS else ("ORU", "R01")
         return {
             3: self.settings.application,
             4: self.settings.facility,
@@ -135,7 +135,7 @@ class Letterhead:
             6: self.receiver.facility,
             7: written_at,
             9: [kind, event, f"{kind}_{event}" if version >= (2, 3, 1) else ""],
-            10: command.control_id,
+            10: report.control_id,
             11: "P",
             12: self.receiver.version,
             18: self.receiver.charset,

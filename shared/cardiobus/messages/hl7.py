@@ -8,7 +8,7 @@ from pydantic import Field
 
 from cardiobus.dicom.attributes import Attributes
 from cardiobus.hl7.errors import Condition, Hl7Error
-from cardiobus.messages.base import Command, Event, Model, Page, Paging, Request
+from cardiobus.messages.base import Command, Done, Model, Page, Paging, Request
 from cardiobus.messages.orders import OrderStatus
 from cardiobus.messages.parties import PatientKey
 from cardiobus.settings.hl7 import Report
@@ -129,14 +129,19 @@ class DoseTotals(Model):
 
 
 class SendHl7(Command):
-    """One report to one receiver. It holds its control ID and time, so every attempt is the same message."""
+    """One report to one receiver. What it says is fetched when its turn comes, as its patient may change."""
 
     service = "hl7-gateway"
+    timeout_seconds = 180
 
     receiver: str
     control_id: str
+
+
+class Hl7Report(Model):
+    control_id: str
     created_at: datetime
-    report: Report
+    kind: Report
     # The order's worklist item, with its patient.
     order: Attributes
     status: OrderStatus
@@ -147,16 +152,28 @@ class SendHl7(Command):
     sop_instance_uid: str = ""
 
 
+class DueHl7Report(Model):
+    # None once it is acknowledged, or where the recording has turned out not to belong to the order.
+    report: Hl7Report | None
+
+
+class FetchHl7Report(Request[DueHl7Report]):
+    service = "worklist"
+
+    control_id: str
+
+
 class DeliveryState(StrEnum):
     WAITING = "waiting"
     ACKNOWLEDGED = "acknowledged"
-    # There was nothing to send, such as a waveform without findings.
+    # It will not be sent, and `fault` says why.
     SKIPPED = "skipped"
 
 
-class Hl7DeliveryTried(Event):
+class RecordHl7Delivery(Request[Done]):
+    service = "worklist"
+
     control_id: str
-    tried_at: datetime
     state: DeliveryState
     fault: str = ""
 
@@ -164,7 +181,7 @@ class Hl7DeliveryTried(Event):
 class Hl7Delivery(Model):
     control_id: str
     receiver: str
-    report: Report
+    kind: Report
     # The order's status, or the UID of the object that is reported.
     subject: str
     study_instance_uid: str

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from cardiobus.messages.base import Model, Request
 from cardiobus.messages.orders import OrderChange
+from cardiobus.messages.parties import PatientKey
 
 # One batch is one transaction, which devices may have to wait for.
 MOST_ITEMS = 50
@@ -32,6 +33,7 @@ class ImportOutcome(StrEnum):
 class Imported(Model):
     outcome: ImportOutcome
     reason: str = ""
+    patients: list[PatientKey] = []
     study_uids: list[str] = []
 
 

@@ -57,6 +57,9 @@ class Sender(Section):
     charset: CharsetName | None = Field(default=None, description="Unset, `hl7.charset`.")
     issuer: Identifier | None = Field(default=None, description="Unset, `hl7.issuer`.")
     fields: MovedFields = Field(default={}, description="As `hl7.fields`, for this sender only.")
+    always_acknowledge: bool = Field(
+        default=False, description="Answer each message once, in original mode, whatever MSH-15 and -16 ask."
+    )
 
 
 class ProtocolCode(Section):
