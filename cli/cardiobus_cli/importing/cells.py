@@ -94,7 +94,7 @@ def _word(cell: str, terms: dict[str, str]) -> str:
 
 
 def _name(cell: str) -> str:
-    """`Doe^Jane` or `Doe, Jane`. Nothing shows which part of `Jane Doe` is the family name, so it stays whole."""
+    """`Doe^Jane` or `Doe, Jane`. `Jane Doe` does not show its family name, so it stays whole."""
     if "^" in cell:
         return "=".join(fit_name(*group.split("^")[:5]) for group in cell.split("=")[:3])
     family, given, suffix = [*cell.split(",", 2), "", ""][:3]

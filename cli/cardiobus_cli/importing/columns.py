@@ -13,8 +13,8 @@ START_TIME = "ScheduledProcedureStepStartTime"
 
 # Beside any DICOM keyword. The lower-case meanings are those that no single attribute has.
 HEADINGS = {
-    "PatientID": "patient id, mrn, pid, patient number, patient no, medical record number, patientennummer, "
-    "patienten id, pat id, ipp",
+    "PatientID": "patient id, mrn, pid, patient number, patient no, medical record number, "
+    "patientennummer, patienten id, pat id, ipp",
     "IssuerOfPatientID": "issuer, assigning authority",
     "PatientName": "name, patient, full name, patientenname",
     "family_name": "last name, surname, family name, nachname, familienname, nom",
@@ -27,13 +27,13 @@ HEADINGS = {
     "Allergies": "allergy, allergien",
     "MedicalAlerts": "alerts",
     "AccessionNumber": "accession, accession no, accession id, acc no",
-    "PlacerOrderNumberImagingServiceRequest": "order number, order no, order id, placer, placer order number, "
-    "auftragsnummer",
+    "PlacerOrderNumberImagingServiceRequest": "order number, order no, order id, placer, "
+    "placer order number, auftragsnummer",
     "FillerOrderNumberImagingServiceRequest": "filler, filler order number",
     "StudyInstanceUID": "study uid",
     "RequestedProcedureID": "procedure id",
-    "RequestedProcedureDescription": "description, procedure, procedure description, study description, exam, "
-    "examination, test, untersuchung, examen",
+    "RequestedProcedureDescription": "description, procedure, procedure description, "
+    "study description, exam, examination, test, untersuchung, examen",
     "code": "code, procedure code, order code",
     "code_scheme": "code scheme, coding scheme, coding system",
     "protocol": "protocol, protocol code",
@@ -49,9 +49,11 @@ HEADINGS = {
     "ScheduledStationAETitle": "station, stations, ae title, station ae title, station ae, aet, device",
     "ScheduledProcedureStepID": "step id, sps id",
     "room": "room, raum, salle",
-    START_DATE: "date, start, start date, scheduled, scheduled date, scheduled start, scheduled at, date time, "
-    "start date time, scheduled date time, appointment, appointment date, study date, exam date, datum, termin",
-    START_TIME: "time, start time, scheduled time, appointment time, study time, exam time, uhrzeit, zeit, heure",
+    START_DATE: "date, start, start date, scheduled, scheduled date, scheduled start, scheduled at, "
+    "date time, start date time, scheduled date time, appointment, appointment date, study date, "
+    "exam date, datum, termin",
+    START_TIME: "time, start time, scheduled time, appointment time, study time, exam time, "
+    "uhrzeit, zeit, heure",
 }
 _VRS = ("AE", "CS", "DA", "LO", "LT", "PN", "SH", "ST", "TM", "UI", "UT")
 _UNIT = re.compile(r"(.*?)(?:[(\[](.*)[)\]]|[ _](kg|g|lbs?|m|cm|in))\s*", re.IGNORECASE)

@@ -10,6 +10,7 @@ from cardiobus.messages.hl7 import (
     DoseTotals,
     FetchHl7Report,
     Hl7Report,
+    Purpose,
     RecordHl7Delivery,
     SendHl7,
 )
@@ -18,7 +19,7 @@ from cardiobus.messages.parties import PatientKey
 from cardiobus.service import Service, UnitOfWork
 from cardiobus.settings.hl7 import Receiver, Report
 from cardiobus_hl7_gateway import recordings, reports, sending
-from cardiobus_hl7_gateway.recordings import NothingToReport
+from cardiobus_hl7_gateway.recordings import Deleted, NothingToReport
 from cardiobus_hl7_gateway.sending import Answer
 
 _TURN_SECONDS = 2
@@ -88,5 +89,11 @@ def _message(report: Hl7Report, receiver: Receiver, work: UnitOfWork) -> bytes:
         return letterhead.compose(report)
     if report.kind is Report.DOSE:
         return letterhead.compose(report, reports.of_dose(report.dose or DoseTotals()))
-    recording = recordings.read(report.kind, report.sop_instance_uid, work.bus, work.settings.data_dir)
+    try:
+        recording = recordings.read(report.kind, report.sop_instance_uid, work.bus, work.settings.data_dir)
+    except Deleted:
+        # The hospital may still hold what has been deleted here.
+        if report.purpose is Purpose.WITHDRAWAL:
+            return letterhead.compose(report)
+        raise
     return letterhead.compose(report, recording.observations, recording.made_at)

@@ -36,6 +36,10 @@ class NothingToReport(Exception):
     """Trying again will not change it. The text is free of patient data."""
 
 
+class Deleted(NothingToReport):
+    pass
+
+
 @dataclass(frozen=True)
 class Recording:
     observations: list[Observation]
@@ -59,7 +63,7 @@ def read(kind: Report, sop_instance_uid: str, bus: Bus, data_dir: Path) -> Recor
 def _locate(sop_instance_uid: str, bus: Bus) -> str:
     found = bus.request(LocateReferenced(sop_instance_uids=[sop_instance_uid])).items
     if not found:
-        raise NothingToReport("The object has been deleted from the archive")
+        raise Deleted("The object has been deleted from the archive")
     if not found[0].online:
         found = bus.request(
             RecallInstances(sop_instance_uids=[sop_instance_uid]), timeout=_RECALL_SECONDS

@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from decimal import Decimal
 
@@ -11,7 +11,7 @@ from cardiobus.dicom.attributes import Attributes, first_item, text
 from cardiobus.ecg.findings import Findings
 from cardiobus.hl7 import writing
 from cardiobus.hl7.writing import Field, segment
-from cardiobus.messages.hl7 import DoseTotals, Hl7Report
+from cardiobus.messages.hl7 import DoseTotals, Hl7Report, Purpose
 from cardiobus.messages.orders import OrderStatus
 from cardiobus.settings.hl7 import Hl7Settings, Receiver, Report
 
@@ -35,7 +35,8 @@ _CHARSETS = {
     "ASCII": charsets.ASCII,
 }
 _PATIENT_CLASSES = {"EMERGENCY": "E", "INPATIENT": "I", "OUTPATIENT": "O", "PREADMIT": "P"}
-_CORRECTED = "C"
+# Table 0085.
+_CORRECTED, _WRONG = "C", "W"
 
 
 @dataclass(frozen=True)
@@ -102,23 +103,26 @@ class Letterhead:
         charset = charsets.named(_CHARSETS[self.receiver.charset])
         is_status = report.kind is Report.STATUS
         written_at = writing.timestamp(report.created_at.astimezone(self.timezone))
-        result_status = "" if is_status else _CORRECTED if report.corrects else self.receiver.result_status
         order = report.order
-        result = {} if is_status else {7: observed_at or written_at, 22: written_at, 25: result_status}
         control = {1: "SC" if is_status else "RE", 5: _ORDER_STATUSES[report.status], 9: written_at}
         parts: list[tuple[str, dict[int, Field]]] = [
             ("MSH", self._header(report, written_at)),
             ("PID", _patient(order)),
             ("PV1", _visit(order)),
             ("ORC", {**_numbers(order), **control}),
-            ("OBR", {**_numbers(order), **_request(order), **result}),
         ]
-        parts += [
-            ("OBX", {1: str(number), **_observation(one), 11: result_status, 14: observed_at})
-            for number, one in enumerate([_study(order), *observations] if observations else [], start=1)
-        ]
+        request = _numbers(order) | _request(order)
         if is_status:
-            parts.append(("ZDS", {1: [text(order, "StudyInstanceUID"), "", "Application", "DICOM"]}))
+            parts += [("OBR", request), ("ZDS", {1: [text(order, "StudyInstanceUID"), "", "Application", "DICOM"]})]
+        else:
+            status = self.receiver.result_status if report.purpose is Purpose.NEW else _CORRECTED
+            parts.append(("OBR", {**request, 7: observed_at or written_at, 22: written_at, 25: status}))
+            if report.purpose is Purpose.WITHDRAWAL:
+                status, observations = _WRONG, [replace(one, value="", unit="") for one in observations]
+            parts += [
+                ("OBX", {1: str(number), **_observation(one), 11: status, 14: observed_at})
+                for number, one in enumerate([*observations, *_references(report)], start=1)
+            ]
         # Transliterated before it is escaped, as a transliteration may hold a delimiter.
         lines = [segment(name, fields, charset.fit) for name, fields in parts]
         return charset.encode(writing.join(lines))
@@ -193,8 +197,11 @@ def _request(order: Attributes) -> dict[int, Field]:
     }
 
 
-def _study(order: Attributes) -> Observation:
-    return Observation("ST", ("110180", "Study Instance UID", "DCM"), text(order, "StudyInstanceUID"))
+def _references(report: Hl7Report) -> list[Observation]:
+    """What the results are of, so that a correction can be matched to them and a viewer opened."""
+    study = Observation("ST", ("110180", "Study Instance UID", "DCM"), text(report.order, "StudyInstanceUID"))
+    instance = Observation("ST", ("SOPUID", "SOP Instance UID", "L"), report.sop_instance_uid)
+    return [study, instance] if report.sop_instance_uid else [study]
 
 
 def _observation(one: Observation) -> dict[int, Field]:

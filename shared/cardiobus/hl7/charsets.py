@@ -1,4 +1,4 @@
-"""From a message's bytes to its text. This comes before any splitting: Japanese and Chinese hold delimiter bytes."""
+"""From a message's bytes to its text. This comes before splitting: Japanese holds delimiter bytes."""
 
 import codecs
 import re
@@ -7,7 +7,7 @@ from cardiobus.hl7.errors import Condition, Hl7Error
 
 DEFAULT_CODEC = "cp1252"
 
-# HL7 table 0211. Text declared as Latin-1 often holds Windows' quotes and dashes, so it is read as Windows-1252.
+# HL7 table 0211. What is declared as Latin-1 often holds the quotes and dashes of Windows-1252.
 _TABLE_0211 = {
     "8859/1": DEFAULT_CODEC,
     **{f"8859/{part}": f"iso8859_{part}" for part in (2, 3, 4, 5, 6, 7, 8, 9, 15)},

@@ -138,6 +138,13 @@ class SendHl7(Command):
     control_id: str
 
 
+class Purpose(StrEnum):
+    NEW = "new"
+    CORRECTION = "correction"
+    # What was reported does not belong to this order.
+    WITHDRAWAL = "withdrawal"
+
+
 class Hl7Report(Model):
     control_id: str
     created_at: datetime
@@ -146,8 +153,7 @@ class Hl7Report(Model):
     order: Attributes
     status: OrderStatus
     dose: DoseTotals | None = None
-    # It replaces an earlier report of the same thing.
-    corrects: bool = False
+    purpose: Purpose = Purpose.NEW
     # The ECG or PDF, which the gateway reads from the archive.
     sop_instance_uid: str = ""
 
@@ -182,6 +188,7 @@ class Hl7Delivery(Model):
     control_id: str
     receiver: str
     kind: Report
+    purpose: Purpose
     # The order's status, or the UID of the object that is reported.
     subject: str
     study_instance_uid: str

@@ -174,11 +174,13 @@ def read_field(field: Field, segments: Segments, context: Context) -> Attributes
     return cleared
 
 
+def site_field(keyword: str, context: Context) -> Field:
+    return next(field for level in Level for field in _fields(level, context) if field.keyword == keyword)
+
+
 def missing(keyword: str, context: Context) -> Hl7Error:
     """The error for an attribute that must be there, naming the first place where this site looks for it."""
-    source = next(
-        field for level in Level for field in _fields(level, context) if field.keyword == keyword
-    ).sources[0]
+    source = site_field(keyword, context).sources[0]
     path = parse_path(source)
     return Hl7Error(
         Condition.REQUIRED_FIELD_MISSING, f"{source} ({keyword}) is empty", (path.segment, 1, path.field)

@@ -7,14 +7,14 @@ from cardiobus.hl7.parsing import Message, Segment
 from cardiobus_worklist.feed.mapping.patients import patient_notes
 from cardiobus_worklist.feed.mapping.sources import Segments, by_name
 
-MAX_STEPS = 200
+MAX_STEPS = 100
 _PATIENT_SEGMENTS = ("PID", "PV1", "AL1")
 _DELETED = "D"
 
 
 @dataclass(frozen=True)
 class Grouped:
-    """`about_patient` is the message without any prior results; each of `steps` is what one step is read from."""
+    """The message without any prior results, and what each step is read from."""
 
     about_patient: list[Segment]
     steps: list[Segments]

@@ -1,6 +1,7 @@
 """ADT messages, and the patient of any other message."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import takewhile
 
 from cardiobus.dicom.attributes import Attributes, build, put, text
@@ -32,6 +33,8 @@ UPDATES: dict[str, Attributes] = {
     "A31": {},
 }
 MERGES = ("A40", "A47")
+MOST_PATIENTS = 200
+_LOOKED_AT = 50
 
 _PRIOR_ID = Field("PatientID", ("MRG-1",), people.patient_identifier, vital=True)
 
@@ -45,6 +48,18 @@ def read_patient(segments: Sequence[Segment], context: Context) -> Attributes:
     if text(patient, "PatientID") and not text(patient, "IssuerOfPatientID") and context.issuer:
         put(patient, "IssuerOfPatientID", context.issuer)
     return patient
+
+
+def named_in(message: Message, context: Context) -> list[PatientKey]:
+    """Whom a message is about, as far as that can be told, whatever else is wrong with it."""
+    named = []
+    for segment in (message.all("PID") + message.all("MRG"))[:MOST_PATIENTS]:
+        field = _PRIOR_ID if segment.name == "MRG" else fields.site_field("PatientID", context)
+        others = {} if segment.name == "MRG" else by_name(message.segments[:_LOOKED_AT])
+        with suppress(Hl7Error):
+            found = fields.read_field(field, others | {segment.name: [segment]}, context)
+            named.append(PatientKey.of(found, context.issuer))
+    return [key for key in dict.fromkeys(named) if key.id]
 
 
 def patient_notes(segments: Sequence[Segment]) -> list[Segment]:

@@ -8,8 +8,17 @@ from cardiobus.messages.orders import Change, OrderChange
 from cardiobus_worklist.feed.mapping import control, orders, patients
 from cardiobus_worklist.feed.mapping.sources import Context
 
-# Version 2.2 and careless senders name no event.
-_ORDER_TYPES = {"ORM": ("O01", ""), "OMG": ("O19", ""), "OMI": ("O23", "")}
+# In version 2.2, and from careless senders, an order names no event.
+_EVENTS = {
+    "ADT": (*patients.UPDATES, *patients.MERGES),
+    "ORM": ("O01", ""),
+    "OMG": ("O19", ""),
+    "OMI": ("O23", ""),
+    "SIU": tuple(control.APPOINTMENT_EVENTS),
+}
+# For the messages that we read. They bound the time that one can take.
+MOST_SEGMENTS = 1000
+MOST_REPETITIONS = 5000
 
 
 @dataclass(frozen=True)
@@ -32,18 +41,24 @@ def translate(message: Message, context: Context) -> Translation:
     if not kind:
         raise Hl7Error(Condition.REQUIRED_FIELD_MISSING, "MSH-9 (message type) is empty", ("MSH", 1, 9))
     if len(message.all("MSH")) > 1:
-        raise Hl7Error(
-            Condition.SEGMENT_SEQUENCE_ERROR, "a second MSH follows; send one message in each frame"
-        )
-    if kind == "ADT" and event in patients.UPDATES:
-        return Translation(patients.update(message, event, context))
-    if kind == "ADT" and event in patients.MERGES:
-        return Translation(patients.merges(message, context))
-    if event in _ORDER_TYPES.get(kind, ()):
-        read = orders.of_order_message(message, context)
-    elif kind == "SIU" and event in control.APPOINTMENT_EVENTS:
-        read = orders.of_appointment(message, event, context)
-    else:
+        raise Hl7Error(Condition.SEGMENT_SEQUENCE_ERROR, "a second MSH follows; send one message in each frame")
+    if event not in _EVENTS.get(kind, ()):
         context.remarks.append(f"{kind}^{event} is not a message that cardiobus uses")
         return Translation([])
+    _check(message)
+    if kind == "ADT":
+        is_merge = event in patients.MERGES
+        return Translation(patients.merges(message, context) if is_merge else patients.update(message, event, context))
+    read = orders.of_appointment(message, event, context) if kind == "SIU" else orders.of_order_message(message, context)
     return Translation(list(read.wanted), read.withdrawn)
+
+
+def _check(message: Message) -> None:
+    version = message.header.version
+    if version and not version.startswith("2"):
+        reason = f"MSH-12 names version {version[:20]!r}; cardiobus reads 2.2 to 2.8"
+        raise Hl7Error(Condition.UNSUPPORTED_VERSION_ID, reason, ("MSH", 1, 12))
+    repetitions = sum(segment.line.count(segment.syntax.repetition) for segment in message.segments)
+    if len(message.segments) > MOST_SEGMENTS or repetitions > MOST_REPETITIONS:
+        reason = f"the message has more than {MOST_SEGMENTS} segments or {MOST_REPETITIONS} repetitions"
+        raise Hl7Error(Condition.VALUE_TOO_LONG, reason)
