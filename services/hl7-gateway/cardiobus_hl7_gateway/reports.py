@@ -113,7 +113,10 @@ class Letterhead:
         ]
         request = _numbers(order) | _request(order)
         if is_status:
-            parts += [("OBR", request), ("ZDS", {1: [text(order, "StudyInstanceUID"), "", "Application", "DICOM"]})]
+            parts += [
+                ("OBR", request),
+                ("ZDS", {1: [text(order, "StudyInstanceUID"), "", "Application", "DICOM"]}),
+            ]
         else:
             status = self.receiver.result_status if report.purpose is Purpose.NEW else _CORRECTED
             parts.append(("OBR", {**request, 7: observed_at or written_at, 22: written_at, 25: status}))

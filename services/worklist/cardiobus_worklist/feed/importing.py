@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from cardiobus.database.work import Work
+from cardiobus.database.work import UnitOfWork
 from cardiobus.dicom.attributes import build, first_item, items, text
 from cardiobus.errors import Refused
 from cardiobus.messages.hl7 import Hl7Outcome
@@ -21,7 +21,7 @@ class _DryRun(Exception):
     """Undoes the batch."""
 
 
-def import_orders(request: ImportOrders, work: Work) -> ImportResults:
+def import_orders(request: ImportOrders, work: UnitOfWork) -> ImportResults:
     results: list[Imported] = []
     with suppress(_DryRun), work.savepoint():
         results += (_import(item, request.source, work) for item in request.items)
@@ -30,7 +30,7 @@ def import_orders(request: ImportOrders, work: Work) -> ImportResults:
     return ImportResults(items=results)
 
 
-def _import(item: ImportItem, source: str, work: Work) -> Imported:
+def _import(item: ImportItem, source: str, work: UnitOfWork) -> Imported:
     if item.change is None:
         return _import_message(item.hl7.encode("latin-1"), work)
     change = _under_rules(item.change, work.settings) if item.use_rules else item.change
@@ -44,11 +44,13 @@ def _import(item: ImportItem, source: str, work: Work) -> Imported:
     except Refused as refusal:
         return Imported(outcome=ImportOutcome.FAILED, reason=refusal.reason)
     return Imported(
-        outcome=ImportOutcome(applied.outcome), patients=[applied.patient], study_uids=[applied.study_instance_uid]
+        outcome=ImportOutcome(applied.outcome),
+        patients=[applied.patient],
+        study_uids=[applied.study_instance_uid],
     )
 
 
-def _import_message(data: bytes, work: Work) -> Imported:
+def _import_message(data: bytes, work: UnitOfWork) -> Imported:
     verdict, effects = intake.take_in(reading.read(data, "", work.settings), work)
     effect = next((effect for effect in Effect if effect in effects), Effect.UNCHANGED)
     return Imported(

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from cardiobus.database.transaction import is_passing
-from cardiobus.database.work import Work
+from cardiobus.database.work import UnitOfWork
 from cardiobus.errors import Cause, Refused, Unavailable
 from cardiobus.hl7.errors import Condition, Hl7Error
 from cardiobus.messages.hl7 import SPOOL_FOLDER, Hl7Outcome, Hl7Verdict, ReceiveHl7
@@ -21,11 +21,11 @@ _CONDITIONS = {
 _LONGEST_REASON = 2000
 
 
-def receive(request: ReceiveHl7, work: Work) -> Hl7Verdict:
+def receive(request: ReceiveHl7, work: UnitOfWork) -> Hl7Verdict:
     return take_in(read(_content(request, work), request.address, work.settings), work)[0]
 
 
-def take_in(reading: Reading, work: Work) -> tuple[Hl7Verdict, set[Effect]]:
+def take_in(reading: Reading, work: UnitOfWork) -> tuple[Hl7Verdict, set[Effect]]:
     """A message that is sent again gets the same answer, unless it had failed: then it is tried again."""
     take_turn(work)
     earlier = log.earlier_copy(work, reading)
@@ -40,7 +40,7 @@ def take_in(reading: Reading, work: Work) -> tuple[Hl7Verdict, set[Effect]]:
     return verdict, effects
 
 
-def apply(reading: Reading, work: Work) -> tuple[Hl7Verdict, set[Effect]]:
+def apply(reading: Reading, work: UnitOfWork) -> tuple[Hl7Verdict, set[Effect]]:
     try:
         applied = _apply_all(reading, work)
     except Hl7Error as error:
@@ -54,7 +54,7 @@ def apply(reading: Reading, work: Work) -> tuple[Hl7Verdict, set[Effect]]:
     return verdict, {one.outcome for one in applied}
 
 
-def _apply_all(reading: Reading, work: Work) -> list[Applied]:
+def _apply_all(reading: Reading, work: UnitOfWork) -> list[Applied]:
     if reading.error:
         raise reading.error
     source = f"HL7 from {reading.sender or reading.address or 'a file'}"
@@ -69,7 +69,9 @@ def _apply_all(reading: Reading, work: Work) -> list[Applied]:
                     applied.append(_apply(change, source, work))
     except Refused as refusal:
         which = f" (Number {len(applied) + 1} of {len(wanted)}; none was applied.)" if len(wanted) > 1 else ""
-        raise Hl7Error(_CONDITIONS.get(refusal.cause, Condition.DATA_TYPE_ERROR), refusal.reason + which) from None
+        raise Hl7Error(
+            _CONDITIONS.get(refusal.cause, Condition.DATA_TYPE_ERROR), refusal.reason + which
+        ) from None
     except Exception as error:
         if isinstance(error, Unavailable) or is_passing(error):
             raise
@@ -77,11 +79,11 @@ def _apply_all(reading: Reading, work: Work) -> list[Applied]:
     return applied
 
 
-def _apply(change: Change, source: str, work: Work) -> Applied:
+def _apply(change: Change, source: str, work: UnitOfWork) -> Applied:
     return changes.apply(change.model_copy(update={"source": source}), work)
 
 
-def _content(request: ReceiveHl7, work: Work) -> bytes:
+def _content(request: ReceiveHl7, work: UnitOfWork) -> bytes:
     if not request.spooled:
         return request.content.encode("latin-1")
     try:

@@ -4,7 +4,7 @@ import re
 
 import sqlalchemy as sa
 
-from cardiobus.database.work import Work
+from cardiobus.database.work import UnitOfWork
 from cardiobus.dicom.matching import text_key
 from cardiobus.hl7 import charsets
 from cardiobus.hl7.errors import Hl7Error
@@ -18,7 +18,7 @@ _LONGEST_TEXT = 200_000
 _LONGEST_SEARCH = 250
 
 
-def list_messages(request: ListHl7Messages, work: Work) -> Page[Hl7Entry]:
+def list_messages(request: ListHl7Messages, work: UnitOfWork) -> Page[Hl7Entry]:
     conditions = _conditions(request)
     page = sa.select(messages).where(*conditions).order_by(messages.c.id.desc())
     return Page[Hl7Entry](
@@ -27,7 +27,7 @@ def list_messages(request: ListHl7Messages, work: Work) -> Page[Hl7Entry]:
     )
 
 
-def show_message(request: ShowHl7Message, work: Work) -> Hl7Detail:
+def show_message(request: ShowHl7Message, work: UnitOfWork) -> Hl7Detail:
     row = log.load(work, request.id)
     data = log.content(work, row.id)
     try:

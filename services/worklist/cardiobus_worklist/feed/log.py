@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from cardiobus import clock
 from cardiobus.database import Transaction
-from cardiobus.database.work import Work
+from cardiobus.database.work import UnitOfWork
 from cardiobus.dicom.matching import text_key
 from cardiobus.errors import Cause, Refused
 from cardiobus.messages.hl7 import Hl7Entry, Hl7Outcome, Hl7Verdict
@@ -21,7 +21,8 @@ _SAME_TIME = _COPIES.where(messages.c.sent_at == sa.bindparam("sent_at")).limit(
 _LATEST = _COPIES.order_by(messages.c.id.desc()).limit(1)
 _NUMBER_REUSED = sa.select(
     sa.exists().where(
-        messages.c.numbering == sa.bindparam("numbering"), messages.c.fingerprint != sa.bindparam("fingerprint")
+        messages.c.numbering == sa.bindparam("numbering"),
+        messages.c.fingerprint != sa.bindparam("fingerprint"),
     )
 )
 _ADD = messages.insert().returning(messages.c.id)
@@ -87,10 +88,12 @@ def entry(row: sa.Row[Any]) -> Hl7Entry:
     return Hl7Entry.model_validate(row._asdict() | about)
 
 
-def remove_old_messages(work: Work) -> None:
+def remove_old_messages(work: UnitOfWork) -> None:
     """A failed message stays until someone has retried or dismissed it."""
     before = clock.now() - timedelta(days=work.settings.hl7.keep_days)
-    old = sa.select(messages.c.id).where(messages.c.received_at < before, messages.c.outcome != Hl7Outcome.FAILED)
+    old = sa.select(messages.c.id).where(
+        messages.c.received_at < before, messages.c.outcome != Hl7Outcome.FAILED
+    )
     while not work.stopping.is_set() and (batch := work.all(old.limit(_BATCH))):
         work.execute(messages.delete().where(messages.c.id.in_([row.id for row in batch])))
         work.commit()
@@ -109,8 +112,16 @@ def _columns(verdict: Hl7Verdict) -> dict[str, Any]:
 def _add_subjects(work: Transaction, number: int, verdict: Hl7Verdict) -> None:
     named = [(text_key(patient.id), text_key(patient.issuer), None) for patient in verdict.patients]
     rows = [
-        {"message": number, "position": position, "patient_id": patient_id, "issuer": issuer, "study_uid": uid}
-        for position, (patient_id, issuer, uid) in enumerate([*named, *((None, None, uid) for uid in verdict.study_uids)])
+        {
+            "message": number,
+            "position": position,
+            "patient_id": patient_id,
+            "issuer": issuer,
+            "study_uid": uid,
+        }
+        for position, (patient_id, issuer, uid) in enumerate(
+            [*named, *((None, None, uid) for uid in verdict.study_uids)]
+        )
     ]
     if rows:
         work.execute(subjects.insert(), rows)

@@ -5,12 +5,19 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from cardiobus.database.work import Work
+from cardiobus.database.work import UnitOfWork
 from cardiobus.dicom.attributes import text
 from cardiobus.dicom.matching import text_key
 from cardiobus.errors import Cause, Refused
 from cardiobus.hl7.errors import Condition, Hl7Error
-from cardiobus.messages.hl7 import DismissHl7Message, Hl7Entries, Hl7Entry, Hl7Outcome, Hl7Verdict, RetryHl7Message
+from cardiobus.messages.hl7 import (
+    DismissHl7Message,
+    Hl7Entries,
+    Hl7Entry,
+    Hl7Outcome,
+    Hl7Verdict,
+    RetryHl7Message,
+)
 from cardiobus.messages.orders import Change, OrderAction, OrderChange, PatientChange, PatientMerge
 from cardiobus.messages.parties import PatientKey
 from cardiobus_worklist import entries
@@ -24,7 +31,7 @@ from cardiobus_worklist.tables import take_turn
 _MOST_LATER = 200
 
 
-def retry(request: RetryHl7Message, work: Work) -> Hl7Entries:
+def retry(request: RetryHl7Message, work: UnitOfWork) -> Hl7Entries:
     """An order's change or cancellation fails when the order did, so what failed later is retried too."""
     take_turn(work)
     row = log.load(work, request.id)
@@ -39,16 +46,18 @@ def retry(request: RetryHl7Message, work: Work) -> Hl7Entries:
     return Hl7Entries(items=[log.entry(log.load(work, number)) for number in retried])
 
 
-def dismiss(request: DismissHl7Message, work: Work) -> Hl7Entry:
+def dismiss(request: DismissHl7Message, work: UnitOfWork) -> Hl7Entry:
     take_turn(work)
     row = log.load(work, request.id)
     if row.outcome not in (Hl7Outcome.FAILED, Hl7Outcome.DISMISSED):
         raise Refused(f"Message {row.id} has not failed.", Cause.CONFLICT)
-    log.revise(work, row.id, Hl7Verdict.model_validate(row.verdict | {"outcome": Hl7Outcome.DISMISSED}), attempts=0)
+    log.revise(
+        work, row.id, Hl7Verdict.model_validate(row.verdict | {"outcome": Hl7Outcome.DISMISSED}), attempts=0
+    )
     return log.entry(log.load(work, row.id))
 
 
-def _retry(row: sa.Row[Any], work: Work) -> tuple[Hl7Verdict, Reading]:
+def _retry(row: sa.Row[Any], work: UnitOfWork) -> tuple[Hl7Verdict, Reading]:
     reading = _read(row, work)
     since = [
         (later.id, change)
@@ -65,7 +74,9 @@ def _retry(row: sa.Row[Any], work: Work) -> tuple[Hl7Verdict, Reading]:
     return verdict, reading
 
 
-def _waiting_on(row: sa.Row[Any], reading: Reading, verdict: Hl7Verdict, work: Work) -> list[sa.Row[Any]]:
+def _waiting_on(
+    row: sa.Row[Any], reading: Reading, verdict: Hl7Verdict, work: UnitOfWork
+) -> list[sa.Row[Any]]:
     """Later messages that failed, and those about the same orders that a rule filtered out or had no PID."""
     waiting = {later.id: later for later in _later(row, verdict.patients, Hl7Outcome.FAILED, work)}
     nameless = sa.select(messages).where(
@@ -73,7 +84,10 @@ def _waiting_on(row: sa.Row[Any], reading: Reading, verdict: Hl7Verdict, work: W
         messages.c.outcome == Hl7Outcome.FAILED,
         ~sa.exists().where(subjects.c.message == messages.c.id),
     )
-    for later in (*_later(row, verdict.patients, Hl7Outcome.IGNORED, work), *work.all(nameless.limit(_MOST_LATER))):
+    for later in (
+        *_later(row, verdict.patients, Hl7Outcome.IGNORED, work),
+        *work.all(nameless.limit(_MOST_LATER)),
+    ):
         theirs = _read(later, work).translation.changes
         if any(_same_order(one, other) for one in reading.translation.changes for other in theirs):
             waiting[later.id] = later
@@ -85,7 +99,9 @@ def _not_overtaken(change: Change, since: Sequence[tuple[int, Change]]) -> Chang
     superseded: set[str] = set()
     for number, later in since:
         if _same_order(change, later) and not _still_ends(change, later):
-            reason = f"message {number} about the same order came later and has been applied; dismiss this one"
+            reason = (
+                f"message {number} about the same order came later and has been applied; dismiss this one"
+            )
             raise Hl7Error(Condition.DUPLICATE_KEY_IDENTIFIER, reason)
         if _patient_of(later) == _patient_of(change) and _registers(later):
             whole = isinstance(change, PatientChange) and isinstance(later, PatientChange)
@@ -115,12 +131,18 @@ def _patient_of(change: Change) -> PatientKey:
     return change.survivor if isinstance(change, PatientMerge) else change.patient
 
 
-def _later(row: sa.Row[Any], patients: list[PatientKey], outcome: Hl7Outcome, work: Work) -> list[sa.Row[Any]]:
+def _later(
+    row: sa.Row[Any], patients: list[PatientKey], outcome: Hl7Outcome, work: UnitOfWork
+) -> list[sa.Row[Any]]:
     """The newest of the later messages about these patients."""
-    about = sa.select(subjects.c.message).where(subjects.c.patient_id.in_([text_key(key.id) for key in patients]))
-    later = sa.select(messages).where(messages.c.id > row.id, messages.c.outcome == outcome, messages.c.id.in_(about))
+    about = sa.select(subjects.c.message).where(
+        subjects.c.patient_id.in_([text_key(key.id) for key in patients])
+    )
+    later = sa.select(messages).where(
+        messages.c.id > row.id, messages.c.outcome == outcome, messages.c.id.in_(about)
+    )
     return list(work.all(later.order_by(messages.c.id.desc()).limit(_MOST_LATER)))
 
 
-def _read(row: sa.Row[Any], work: Work) -> Reading:
+def _read(row: sa.Row[Any], work: UnitOfWork) -> Reading:
     return read(log.content(work, row.id), row.address, work.settings)

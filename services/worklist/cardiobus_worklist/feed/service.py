@@ -1,6 +1,12 @@
 """The feed's part of the worklist service."""
 
-from cardiobus.messages.hl7 import DismissHl7Message, ListHl7Messages, ReceiveHl7, RetryHl7Message, ShowHl7Message
+from cardiobus.messages.hl7 import (
+    DismissHl7Message,
+    ListHl7Messages,
+    ReceiveHl7,
+    RetryHl7Message,
+    ShowHl7Message,
+)
 from cardiobus.messages.importing import ImportOrders
 from cardiobus.service import Service
 from cardiobus_worklist.feed import importing, intake, listing, log, retrying

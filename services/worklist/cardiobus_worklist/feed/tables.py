@@ -31,7 +31,13 @@ messages = sa.Table(
 contents = sa.Table(
     "hl7_contents",
     metadata,
-    sa.Column("message", Serial, sa.ForeignKey(messages.c.id, ondelete="CASCADE"), primary_key=True, autoincrement=False),
+    sa.Column(
+        "message",
+        Serial,
+        sa.ForeignKey(messages.c.id, ondelete="CASCADE"),
+        primary_key=True,
+        autoincrement=False,
+    ),
     sa.Column("data", sa.LargeBinary, nullable=False),
 )
 

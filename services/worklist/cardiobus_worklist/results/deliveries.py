@@ -6,7 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from cardiobus import clock
-from cardiobus.database.work import Work
+from cardiobus.database.work import UnitOfWork
 from cardiobus.dicom.matching import text_key
 from cardiobus.hl7.writing import new_control_id
 from cardiobus.messages.base import Page
@@ -34,25 +34,27 @@ _WAITING = deliveries.c.state == DeliveryState.WAITING
 _BATCH = 500
 
 
-def receivers(work: Work, kind: Report) -> list[str]:
+def receivers(work: UnitOfWork, kind: Report) -> list[str]:
     return [name for name, receiver in work.settings.hl7.receivers.items() if kind in receiver.send]
 
 
-def queue_status(work: Work, order: Order) -> None:
+def queue_status(work: UnitOfWork, order: Order) -> None:
     for receiver in receivers(work, Report.STATUS):
         _queue(work, receiver, order, Report.STATUS, Purpose.NEW)
 
 
-def queue_result(work: Work, order_id: int, result: sa.Row[Any], purpose: Purpose) -> None:
+def queue_result(work: UnitOfWork, order_id: int, result: sa.Row[Any], purpose: Purpose) -> None:
     """Where the earlier word on it has not left yet, that is brought up to date instead."""
     if order := records.load(work, order_id):
         for receiver in receivers(work, Report(result.kind)):
-            untried = deliveries.update().where(*_about(result, order_id, receiver), _WAITING, deliveries.c.tried_at.is_(None))
+            untried = deliveries.update().where(
+                *_about(result, order_id, receiver), _WAITING, deliveries.c.tried_at.is_(None)
+            )
             if not work.execute(untried.values(content=result.content)).rowcount:
                 _queue(work, receiver, order, Report(result.kind), purpose, result.id, result.content)
 
 
-def withdraw(work: Work, result: sa.Row[Any]) -> None:
+def withdraw(work: UnitOfWork, result: sa.Row[Any]) -> None:
     """Stop what is still waiting, and tell each receiver that may have it that it was wrong."""
     order = records.load(work, result.reported_for)
     for receiver in receivers(work, Report(result.kind)):
@@ -65,7 +67,7 @@ def withdraw(work: Work, result: sa.Row[Any]) -> None:
             _queue(work, receiver, order, Report(result.kind), Purpose.WITHDRAWAL, result.id, result.reported)
 
 
-def fetch(request: FetchHl7Report, work: Work) -> DueHl7Report:
+def fetch(request: FetchHl7Report, work: UnitOfWork) -> DueHl7Report:
     take_turn(work)
     wanted = (deliveries.c.control_id == request.control_id, _WAITING)
     row = work.first(sa.select(deliveries).where(*wanted))
@@ -74,7 +76,11 @@ def fetch(request: FetchHl7Report, work: Work) -> DueHl7Report:
         gone = {"state": DeliveryState.SKIPPED, "fault": "Retention has removed the order"}
         work.execute(deliveries.update().where(*wanted).values(gone))
         return DueHl7Report(report=None)
-    work.execute(deliveries.update().where(*wanted).values(tried_at=clock.now(), patient=order.patient.key.model_dump()))
+    work.execute(
+        deliveries.update()
+        .where(*wanted)
+        .values(tried_at=clock.now(), patient=order.patient.key.model_dump())
+    )
     report = Hl7Report(
         control_id=row.control_id,
         created_at=row.queued_at,
@@ -88,14 +94,14 @@ def fetch(request: FetchHl7Report, work: Work) -> DueHl7Report:
     return DueHl7Report(report=report)
 
 
-def record(request: RecordHl7Delivery, work: Work) -> None:
+def record(request: RecordHl7Delivery, work: UnitOfWork) -> None:
     # A delivery that was stopped meanwhile stays so, unless the receiver has taken it after all.
     still = [] if request.state is DeliveryState.ACKNOWLEDGED else [_WAITING]
     changed = deliveries.update().where(deliveries.c.control_id == request.control_id, *still)
     work.execute(changed.values(state=request.state, fault=request.fault))
 
 
-def list_deliveries(request: ListHl7Deliveries, work: Work) -> Page[Hl7Delivery]:
+def list_deliveries(request: ListHl7Deliveries, work: UnitOfWork) -> Page[Hl7Delivery]:
     conditions = [deliveries.c.state == request.state] if request.state else []
     if request.study_instance_uid:
         conditions.append(deliveries.c.study_uid == text_key(request.study_instance_uid))
@@ -106,10 +112,13 @@ def list_deliveries(request: ListHl7Deliveries, work: Work) -> Page[Hl7Delivery]
     )
 
 
-def remove_old(work: Work) -> None:
+def remove_old(work: UnitOfWork) -> None:
     before = clock.now() - timedelta(days=work.settings.hl7.keep_days)
     old = sa.select(deliveries.c.id).where(deliveries.c.queued_at < before, ~_WAITING).limit(_BATCH)
-    while not work.stopping.is_set() and work.execute(deliveries.delete().where(deliveries.c.id.in_(old))).rowcount:
+    while (
+        not work.stopping.is_set()
+        and work.execute(deliveries.delete().where(deliveries.c.id.in_(old))).rowcount
+    ):
         work.commit()
 
 
@@ -123,7 +132,7 @@ def _about(result: sa.Row[Any], order_id: int, receiver: str) -> list[sa.ColumnE
 
 
 def _queue(
-    work: Work,
+    work: UnitOfWork,
     receiver: str,
     order: Order,
     kind: Report,
@@ -153,4 +162,6 @@ def _queue(
 
 def _listed(row: sa.Row[Any]) -> Hl7Delivery:
     subject = row.status if row.kind == Report.STATUS else row.content.get("instance_uid", "totals")
-    return Hl7Delivery.model_validate(row._asdict() | {"subject": subject, "study_instance_uid": row.study_uid})
+    return Hl7Delivery.model_validate(
+        row._asdict() | {"subject": subject, "study_instance_uid": row.study_uid}
+    )

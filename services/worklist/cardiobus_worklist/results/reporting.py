@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 from pydicom import uid
 
-from cardiobus.database.work import Work
+from cardiobus.database.work import UnitOfWork
 from cardiobus.dicom.matching import text_key
 from cardiobus.messages.archive import InstanceStored
 from cardiobus.messages.dose import DoseChanged
@@ -33,7 +33,7 @@ _KINDS: dict[str, Report] = {
 }
 
 
-def on_instance_stored(event: InstanceStored, work: Work) -> None:
+def on_instance_stored(event: InstanceStored, work: UnitOfWork) -> None:
     instance = event.instance
     kind = _KINDS.get(instance.sop_class_uid)
     if kind and deliveries.receivers(work, kind):
@@ -42,14 +42,17 @@ def on_instance_stored(event: InstanceStored, work: Work) -> None:
         _note(work, subject | {"instance_uid": text_key(instance.sop_instance_uid)}, content, version=0)
 
 
-def on_dose_changed(event: DoseChanged, work: Work) -> None:
+def on_dose_changed(event: DoseChanged, work: UnitOfWork) -> None:
     if deliveries.receivers(work, Report.DOSE):
-        subject = _recorded(event.study_instance_uid, event.patient) | {"kind": Report.DOSE, "instance_uid": ""}
+        subject = _recorded(event.study_instance_uid, event.patient) | {
+            "kind": Report.DOSE,
+            "instance_uid": "",
+        }
         totals = DoseTotals.model_validate(event, from_attributes=True)
         _note(work, subject, totals.model_dump(exclude_none=True), event.version)
 
 
-def after_review(work: Work, recording: Recording, was_for: int | None) -> None:
+def after_review(work: UnitOfWork, recording: Recording, was_for: int | None) -> None:
     """`was_for` is the order that the recording belonged to before."""
     if work.settings.hl7.receivers:
         for order in dict.fromkeys(filter(None, (was_for, recording.order_id))):
@@ -57,7 +60,7 @@ def after_review(work: Work, recording: Recording, was_for: int | None) -> None:
         _report_results(work, recording)
 
 
-def _note(work: Work, subject: dict[str, str], content: dict[str, Any], version: int) -> None:
+def _note(work: UnitOfWork, subject: dict[str, str], content: dict[str, Any], version: int) -> None:
     take_turn(work)
     news = {"content": content, "version": version}
     noted = work.insert(results).values(subject | news)
@@ -66,7 +69,7 @@ def _note(work: Work, subject: dict[str, str], content: dict[str, Any], version:
         _report_results(work, recording)
 
 
-def _report_status(work: Work, order_id: int) -> None:
+def _report_status(work: UnitOfWork, order_id: int) -> None:
     """Only what devices brought about: the hospital needs no echo of its own word."""
     order = records.load(work, order_id)
     if order is None:
@@ -74,7 +77,9 @@ def _report_status(work: Work, order_id: int) -> None:
     known = reported_statuses.c.order_id == order_id
     told = work.scalar(sa.select(reported_statuses.c.status).where(known)) or OrderStatus.SCHEDULED
     # A step that was given up and is on offer again takes "started" back.
-    is_theirs = order.status is not OrderStatus.SCHEDULED and all(s.asked is order.status for s in order.steps)
+    is_theirs = order.status is not OrderStatus.SCHEDULED and all(
+        s.asked is order.status for s in order.steps
+    )
     if order.status == told or is_theirs or order.status in (OrderStatus.CANCELLED, OrderStatus.HELD):
         return
     work.execute(reported_statuses.delete().where(known))
@@ -82,7 +87,7 @@ def _report_status(work: Work, order_id: int) -> None:
     deliveries.queue_status(work, order)
 
 
-def _report_results(work: Work, recording: Recording) -> None:
+def _report_results(work: UnitOfWork, recording: Recording) -> None:
     order_id = None if recording.disputed else recording.order_id
     own = [results.c[name] == value for name, value in _recorded(recording.study_uid, recording.key).items()]
     for result in work.all(sa.select(results).where(*own).order_by(results.c.id)):
@@ -97,15 +102,25 @@ def _report_results(work: Work, recording: Recording) -> None:
             _remember(work, result, order_id, result.content)
 
 
-def _is_unfinished(work: Work, result: sa.Row[Any], recording: Recording) -> bool:
+def _is_unfinished(work: UnitOfWork, result: sa.Row[Any], recording: Recording) -> bool:
     """The dose grows with every run, so it waits for the end of the procedure."""
-    running = sa.exists().where(performed.c.recording == recording.row, performed.c.status == StepStatus.IN_PROGRESS)
+    running = sa.exists().where(
+        performed.c.recording == recording.row, performed.c.status == StepStatus.IN_PROGRESS
+    )
     return bool(result.kind == Report.DOSE and work.scalar(sa.select(running)))
 
 
-def _remember(work: Work, result: sa.Row[Any], order_id: int | None, content: dict[str, Any] | None) -> None:
-    work.execute(results.update().where(results.c.id == result.id).values(reported_for=order_id, reported=content))
+def _remember(
+    work: UnitOfWork, result: sa.Row[Any], order_id: int | None, content: dict[str, Any] | None
+) -> None:
+    work.execute(
+        results.update().where(results.c.id == result.id).values(reported_for=order_id, reported=content)
+    )
 
 
 def _recorded(study_uid: str, patient: PatientKey) -> dict[str, str]:
-    return {"study_uid": text_key(study_uid), "patient_id": text_key(patient.id), "issuer": text_key(patient.issuer)}
+    return {
+        "study_uid": text_key(study_uid),
+        "patient_id": text_key(patient.id),
+        "issuer": text_key(patient.issuer),
+    }

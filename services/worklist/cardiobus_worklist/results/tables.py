@@ -21,13 +21,21 @@ results = sa.Table(
     # The order under which it was last reported, and what it held then.
     sa.Column("reported_for", sa.BigInteger),
     sa.Column("reported", sa.JSON(none_as_null=True)),
-    sa.UniqueConstraint("study_uid", "patient_id", "issuer", "kind", "instance_uid", name="uq_results_subject"),
+    sa.UniqueConstraint(
+        "study_uid", "patient_id", "issuer", "kind", "instance_uid", name="uq_results_subject"
+    ),
 )
 
 reported_statuses = sa.Table(
     "reported_statuses",
     metadata,
-    sa.Column("order_id", Serial, sa.ForeignKey(orders.c.id, ondelete="CASCADE"), primary_key=True, autoincrement=False),
+    sa.Column(
+        "order_id",
+        Serial,
+        sa.ForeignKey(orders.c.id, ondelete="CASCADE"),
+        primary_key=True,
+        autoincrement=False,
+    ),
     sa.Column("status", Text, nullable=False),
 )
 

@@ -41,15 +41,23 @@ def translate(message: Message, context: Context) -> Translation:
     if not kind:
         raise Hl7Error(Condition.REQUIRED_FIELD_MISSING, "MSH-9 (message type) is empty", ("MSH", 1, 9))
     if len(message.all("MSH")) > 1:
-        raise Hl7Error(Condition.SEGMENT_SEQUENCE_ERROR, "a second MSH follows; send one message in each frame")
+        raise Hl7Error(
+            Condition.SEGMENT_SEQUENCE_ERROR, "a second MSH follows; send one message in each frame"
+        )
     if event not in _EVENTS.get(kind, ()):
         context.remarks.append(f"{kind}^{event} is not a message that cardiobus uses")
         return Translation([])
     _check(message)
     if kind == "ADT":
         is_merge = event in patients.MERGES
-        return Translation(patients.merges(message, context) if is_merge else patients.update(message, event, context))
-    read = orders.of_appointment(message, event, context) if kind == "SIU" else orders.of_order_message(message, context)
+        return Translation(
+            patients.merges(message, context) if is_merge else patients.update(message, event, context)
+        )
+    read = (
+        orders.of_appointment(message, event, context)
+        if kind == "SIU"
+        else orders.of_order_message(message, context)
+    )
     return Translation(list(read.wanted), read.withdrawn)
 
 
