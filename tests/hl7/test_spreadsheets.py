@@ -134,7 +134,8 @@ def test_each_error_names_its_row_and_cause_and_spares_the_other_rows(read):
     assert problems(findings) == [
         ", row 3: column 'DOB': '1960-02-30' is no date",
         ", row 4: the patient ID is empty",
-        ", row 5: column 'MRN': 1.23E+11 was rounded by the spreadsheet; format the column as text and save it again",
+        ", row 5: column 'MRN': 1.23E+11 was rounded by the spreadsheet; "
+        "format the column as text and save it again",
         ", row 6: column 'Sex': 'maybe' is none of M, F, O",
         ", row 7: it has more cells than the header; a value with the separator in it needs quotes",
         ", row 8: column 'DOB': '2031-01-01' is in the future",

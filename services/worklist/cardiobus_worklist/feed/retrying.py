@@ -26,6 +26,7 @@ from cardiobus_worklist.feed.mapping.orders import ORDER_NUMBERS
 from cardiobus_worklist.feed.mapping.translation import Translation
 from cardiobus_worklist.feed.reading import Reading, read
 from cardiobus_worklist.feed.tables import messages, subjects
+from cardiobus_worklist.orders import lookup
 from cardiobus_worklist.tables import take_turn
 
 _MOST_LATER = 200
@@ -61,7 +62,7 @@ def _retry(row: sa.Row[Any], work: UnitOfWork) -> tuple[Hl7Verdict, Reading]:
     reading = _read(row, work)
     since = [
         (later.id, change)
-        for later in _later(row, reading.patients, Hl7Outcome.APPLIED, work)
+        for later in _later(row, _concerned(reading, work), Hl7Outcome.APPLIED, work)
         for change in _read(later, work).translation.changes
     ]
     try:
@@ -72,6 +73,15 @@ def _retry(row: sa.Row[Any], work: UnitOfWork) -> tuple[Hl7Verdict, Reading]:
     verdict, _ = intake.apply(reading, work)
     log.revise(work, row.id, verdict)
     return verdict, reading
+
+
+def _concerned(reading: Reading, work: UnitOfWork) -> list[PatientKey]:
+    """A bare cancellation names no patient, but its order has one."""
+    orders = [change for change in reading.translation.changes if isinstance(change, OrderChange)]
+    return [
+        *reading.patients,
+        *(order.patient.key for change in orders for order in lookup.meant(work, change)),
+    ]
 
 
 def _waiting_on(
