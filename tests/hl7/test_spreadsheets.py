@@ -124,7 +124,7 @@ def test_each_error_names_its_row_and_cause_and_spares_the_other_rows(read):
     rows = [
         "7,1960-02-30,F",
         ",1960-01-01,F",
-        "1.23E+11,,",
+        "1.23E+11,,F",
         "8,,maybe",
         "9,,F,extra",
         "10,2031-01-01,",
@@ -151,6 +151,8 @@ def test_each_error_names_its_row_and_cause_and_spares_the_other_rows(read):
         (b"Who,When\n7,now", "header with a column for the patient ID"),
         (b'MRN,Name\n7,"Example\n8,Sample\n', "row 2 opens a quote"),
         (b'MRN,Name\n7,"Example\n8,"Sample"\n', "row 2 opens a quote"),
+        (b"MRN,Name\n7,Zo\xc3\xab\n8,Zo\xeb", "line 3 is not UTF-8, but other text"),
+        (b"MRN,Name\nPrinted on Monday", "nothing but an ID"),
         (b"MRN,Patient ID\n7,8", "mean the same"),
         (b"MRN\n" + b"7\n" * 200_001, "more than 200000 lines"),
     ],
@@ -169,6 +171,14 @@ def test_own_headings_units_and_protected_zeros_are_understood(read):
     keywords = ("PatientID", "PatientName", "PatientWeight", "PatientSize")
     assert values(findings, *keywords) == [("007", "Null^Jo", "79.832", "1.8")]
     assert [one.reason[:22] for one in findings if isinstance(one, Remark)] == ["columns not used: Shoe"]
+
+
+def test_a_total_is_no_patient_and_wide_characters_are_read(read):
+    findings = read("MRN,Weight （kg）,Modality\n7,６１．５,ＥＣＧ\n8,1.02E+02,US\nTotal,163.5,")
+    assert values(findings, "PatientID", "PatientWeight", "Modality") == [
+        ("7", "61.5", "ECG"),
+        ("8", "102", "US"),
+    ]
 
 
 def test_a_guessed_encoding_is_said_and_can_be_named(read):

@@ -1,6 +1,7 @@
 """From one cell to the value of an attribute. A wrong one raises ValueError."""
 
 import re
+import unicodedata
 
 from cardiobus.dicom.attributes import vr_of
 from cardiobus.dicom.body import body_measure
@@ -42,6 +43,9 @@ def value(cell: str, column: Column, calendar: Calendar) -> str | list[str]:
         raise ValueError(f"holds the spreadsheet's error {cell[:20]}")
     if meaning.endswith(_IDENTIFIERS):
         return _identifier(cell)
+    if meaning in (*_WORDS, "PatientWeight", "PatientSize", "Modality"):
+        # East Asian keyboards type wide letters and digits.
+        cell = unicodedata.normalize("NFKC", cell)
     if meaning in _WORDS:
         return _word(cell, _WORDS[meaning])
     if meaning in ("PatientWeight", "PatientSize"):

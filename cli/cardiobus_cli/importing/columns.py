@@ -72,7 +72,7 @@ def column(heading: str, chosen: Mapping[str, str]) -> Column | None:
     if len(heading) > _LONGEST_HEADING:
         return None
     own = {_squeezed(name): meaning for name, meaning in chosen.items()}
-    name = own.get(_squeezed(heading), heading)
+    name = anyascii(own.get(_squeezed(heading), heading))
     if meaning := _meanings().get(_squeezed(name)):
         return Column(heading, meaning)
     if (found := _UNIT.fullmatch(name)) and (meaning := _meanings().get(_squeezed(found[1]))):

@@ -1,5 +1,6 @@
 """Orders from CSV: one scheduled step a row."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -18,6 +19,9 @@ from cardiobus_cli.importing.findings import Entry, Finding, Problem, Remark
 from cardiobus_cli.importing.table import Row
 
 MOST_ROWS = 200_000
+_ASIDE = re.compile(
+    r"((grand |sub)?totals?|sum|summe|gesamt|count|anzahl)(:.*| \d+)?|# .*|```\w*", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,9 @@ def read(name: str, data: bytes, options: Options) -> Iterator[Finding]:
     if unused := [cell[:40] for index, cell in enumerate(header.cells) if cell and index not in known]:
         yield Remark(name, f"columns not used: {', '.join(unused[:20])}; --column gives one a meaning")
     for row in rows:
+        if _ASIDE.fullmatch(next(filter(None, row.cells))):
+            yield Remark(f"{name}, row {row.number}", "skipped as a total or a comment")
+            continue
         try:
             yield Entry(f"{name}, row {row.number}", _item(row, header, known, calendar))
         except ValueError as error:
@@ -80,8 +87,7 @@ def _date_order(name: str, rows: list[Row], known: dict[int, Column], options: O
 
 
 def _item(row: Row, header: Row, known: dict[int, Column], calendar: Calendar) -> ImportItem:
-    named = max(index for index, cell in enumerate(header.cells) if cell) + 1
-    if any(row.cells[max(named, len(header.cells)) :]):
+    if any(row.cells[len(header.cells) :]):
         raise ValueError("it has more cells than the header; a value with the separator in it needs quotes")
     filled = {
         column.meaning: (cell, column)
@@ -90,6 +96,8 @@ def _item(row: Row, header: Row, known: dict[int, Column], calendar: Calendar) -
     }
     if "PatientID" not in filled:
         raise ValueError("the patient ID is empty")
+    if len(filled) == 1:
+        raise ValueError("it has nothing but an ID, so it may be a footer; add a name, a procedure or a date")
     values = _start(filled.pop(START_DATE, None), filled.pop(START_TIME, None), calendar)
     for meaning, (cell, column) in filled.items():
         try:

@@ -46,8 +46,13 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
             ) from None
     try:
         return data.decode("utf-8"), False
-    except UnicodeDecodeError:
-        pass
+    except UnicodeDecodeError as error:
+        # Read as a code page, the rest of the file would come out garbled.
+        if not data.decode("utf-8", "ignore").isascii():
+            line = data.count(b"\n", 0, error.start) + 1
+            raise ValueError(
+                f"line {line} is not UTF-8, but other text in the file is; mend it, or give --encoding"
+            ) from None
     try:
         return data.decode("cp1252"), True
     except UnicodeDecodeError:

@@ -7,7 +7,9 @@ _KILOGRAMS |= {"oz": 0.028349523125, "ounce": 0.028349523125}
 _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "cm": 0.01, "centimeter": 0.01, "centimetre": 0.01}
 _METRES |= {"mm": 0.001, "in": 0.0254, "inch": 0.0254, "inche": 0.0254, "ft": 0.3048}
 _SCALES = {"PatientWeight": (_KILOGRAMS, "kg", 700.0), "PatientSize": (_METRES, "m", 3.0)}
-_QUANTITY = re.compile(r"\+?([0-9]{1,9}(?:[.,][0-9]{0,20})?|[.,][0-9]{1,20})\s*([^0-9]{0,20})")
+_QUANTITY = re.compile(
+    r"\+?((?:[0-9]{1,9}(?:[.,][0-9]{0,20})?|[.,][0-9]{1,20})(?:[eE][+-]?[0-9]{1,2})?)\s*([^0-9]{0,20})"
+)
 
 
 def body_measure(keyword: str, quantity: str, unit: str = "") -> str:
