@@ -155,7 +155,8 @@ def test_a_result_waits_for_its_order_and_is_withdrawn_if_the_link_was_wrong(sys
     assert deliveries(system, patient) == []
 
     order_uid = orders_of(system, patient)[0]["study_instance_uid"]
-    system.cli("attention", "link", item["id"], order_uid)
+    link = {"action": "link", "order_uid": order_uid}
+    assert system.http.post(f"/api/attention/{item['id']}/resolve", json=link).is_success
     assert {obx[11] for obx in eventually(lambda: observations(ehr, placer))} == {"P"}
     assert {field(one, "PID", 3) for one in ehr.about(placer)} == {patient}
 

@@ -6,9 +6,11 @@ from cardiobus.messages.steps import StepChanged
 from cardiobus.service import Service
 from cardiobus_worklist import changes, following, rooms, tables
 from cardiobus_worklist.attention import items, overdue, resolving
+from cardiobus_worklist.feed import service as feed
 from cardiobus_worklist.identity import assigning, directory, journal
 from cardiobus_worklist.orders import listing, retention
 from cardiobus_worklist.queries import answering, explaining
+from cardiobus_worklist.results import service as results
 
 
 def build(service: Service) -> None:
@@ -42,3 +44,6 @@ def build(service: Service) -> None:
     service.answers(attention.ResolveAttention, resolving.resolve)
     service.answers(attention.DismissAttention, resolving.dismiss_kind)
     service.every(check_seconds, overdue.check)
+
+    feed.register(service)
+    results.register(service)

@@ -21,6 +21,7 @@ from cardiobus_worklist.identity.recordings import Recording
 from cardiobus_worklist.orders import records
 from cardiobus_worklist.orders.records import Order
 from cardiobus_worklist.patients import Patient
+from cardiobus_worklist.results import reporting
 
 _WRONG_ENTRY = sa.select(tables.performed.c.instance_uid).where(
     tables.performed.c.recording == sa.bindparam("row"), tables.performed.c.wrong_entry
@@ -53,6 +54,7 @@ def review(work: UnitOfWork, recording: Recording) -> None:
     items.put_doubts(work, recording, verdict.doubts, settle_others=was_saved)
     for order in {was_for, recording.order_id}:
         records.follow(work, order)
+    reporting.after_review(work, recording, was_for)
 
 
 def review_study(work: UnitOfWork, study_uid: str) -> None:
