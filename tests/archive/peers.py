@@ -9,6 +9,7 @@ from pynetdicom import sop_class as classes
 
 from tests.archive.samples import file_bytes, read
 from tests.support.ports import free_port
+from tests.support.waiting import eventually
 
 RECEIVER_PORT = free_port()
 VIEWER = "https://viewer.example.org"
@@ -136,3 +137,20 @@ def versions(system, dataset):
 
 def files_on_disk(system):
     return {path for path in (system.data_dir / "objects").rglob("*") if path.is_file()}
+
+
+def patient_of(system, dataset):
+    return system.get(f"/api/studies/{dataset.StudyInstanceUID}")["patient"]["id"]
+
+
+def move_to_patient(system, dataset, patient_id):
+    def assign():
+        # The worklist service learns of studies and patients a moment after the archive.
+        path = f"/api/studies/{dataset.StudyInstanceUID}/assign"
+        response = system.http.post(path, json={"patient_id": patient_id})
+        assert response.is_success, response.text
+        return response.json()
+
+    correction = eventually(assign)
+    eventually(lambda: patient_of(system, dataset) == patient_id)
+    return correction

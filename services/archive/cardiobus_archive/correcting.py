@@ -3,12 +3,12 @@
 from datetime import datetime
 
 import sqlalchemy as sa
-from cardiobus.service import UnitOfWork
 
 from cardiobus import clock
 from cardiobus.dicom.attributes import Attributes, build, text
 from cardiobus.errors import Unavailable
 from cardiobus.messages.identity import StudyCorrected
+from cardiobus.service import UnitOfWork
 from cardiobus_archive import filing, notes
 from cardiobus_archive.describing import recorded_key
 from cardiobus_archive.tables import corrections
@@ -32,7 +32,12 @@ def apply(work: UnitOfWork, event: StudyCorrected, corrected_at: datetime) -> bo
     held = work.scalar(sa.select(corrections.c.version).filter_by(**key))
     if held is not None and held >= event.version:
         return False
-    values = {"version": event.version, "overlay": _overlay(event), "corrected_at": corrected_at}
+    values = {
+        "version": event.version,
+        "overlay": _overlay(event),
+        "alters_objects": bool(event.overlay),
+        "corrected_at": corrected_at,
+    }
     upsert = work.insert(corrections).values(key | values)
     work.execute(upsert.on_conflict_do_update(index_elements=list(key), set_=values))
     filing.refile(work, key["recorded_study_uid"])
@@ -41,7 +46,7 @@ def apply(work: UnitOfWork, event: StudyCorrected, corrected_at: datetime) -> bo
 
 def _overlay(event: StudyCorrected) -> Attributes:
     """An ID never goes out under the issuer of another, whatever the overlay leaves unsaid."""
-    if not event.overlay or event.patient == event.recorded_patient:
+    if event.patient == event.recorded_patient:
         return event.overlay
     patient_id = text(event.overlay, "PatientID") or event.patient.id
     return event.overlay | build(PatientID=patient_id, IssuerOfPatientID=event.patient.issuer)

@@ -13,7 +13,7 @@ from cardiobus_archive.tables import corrections, instances, studies
 Record = sa.Row[Any]
 
 _CORRECTED = sa.and_(*(instances.c[column.name] == column for column in corrections.primary_key))
-_COLUMNS = (instances, corrections.c.overlay, corrections.c.corrected_at)
+_COLUMNS = (instances, *corrections.c["overlay", "alters_objects", "corrected_at"])
 
 # Every file that the index knows: served or not, deleted or not.
 KEPT = sa.select(*_COLUMNS).outerjoin(corrections, _CORRECTED)
@@ -67,7 +67,7 @@ def _fields(record: Record) -> dict[str, Any]:
         **identifiers(served_attributes(record)),
         "transfer_syntax": record.transfer_syntax,
         "file": StoredFile(path=record.path, sha256=record.sha256, size=record.size),
-        "overlay": record.overlay or {},
+        "overlay": record.overlay if record.alters_objects else {},
         "corrected_at": record.corrected_at,
         "online": record.online,
     }

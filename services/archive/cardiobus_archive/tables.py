@@ -1,6 +1,7 @@
 """`instances` has a row for each kept file. `studies` is derived from those and from `corrections`."""
 
 import sqlalchemy as sa
+
 from cardiobus.database.columns import Moment, Serial, Text, new_metadata
 
 metadata = new_metadata()
@@ -65,6 +66,8 @@ corrections = sa.Table(
     *_keys("recorded_study_uid", "recorded_patient_id", "recorded_issuer"),
     sa.Column("version", sa.BigInteger, nullable=False),
     sa.Column("overlay", sa.JSON, nullable=False),
+    # False where the overlay only files the study under its patient's issuer.
+    sa.Column("alters_objects", sa.Boolean, nullable=False),
     sa.Column("corrected_at", Moment, nullable=False),
     sa.PrimaryKeyConstraint("recorded_study_uid", "recorded_patient_id", "recorded_issuer"),
 )
