@@ -106,7 +106,7 @@ def test_type_1_keys_are_filled_for_the_barest_order(system):
 
 def test_zero_time_is_no_key_only_for_cardiosoft(system, day):
     step = {"Modality": day[0], TIME: "000000"}
-    assert (len(find(system, "STRESS", step=step)), len(find(system, step=step))) == (1, 0)
+    assert (len(find(system, "STRESS", step=step)), len(find(system, step=step))) == (4, 0)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

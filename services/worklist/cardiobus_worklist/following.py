@@ -20,6 +20,7 @@ from cardiobus_worklist.tables import objects, performed, take_turn
 
 INCORRECT_WORKLIST_ENTRY = "110514"
 
+_DOSE = ("TotalTimeOfFluoroscopy", "TotalNumberOfExposures", "ImageAndFluoroscopyAreaDoseProduct")
 _PROMISES = ("ReferencedImageSequence", "ReferencedNonImageCompositeSOPInstanceSequence")
 
 
@@ -72,9 +73,10 @@ def _follow(event: StepChanged, study_uid: str, work: UnitOfWork) -> Recording:
     if not recording.row:
         recordings.save(work, recording)
     step = _step_row(event, work) | {"recording": recording.row, "step_ids": entries.step_ids(described)}
+    step["left_something"] = bool(step["promised"] or recording.objects) or _irradiated(event.attributes)
     work.execute(performed.insert(), step)
     ownership.review(work, recording)
-    if step["wrong_entry"] and (step["promised"] or recording.objects):
+    if step["wrong_entry"] and step["left_something"]:
         assigning.free_order(work, recording)
     return recording
 
@@ -103,6 +105,10 @@ def _step_row(event: StepChanged, work: UnitOfWork) -> dict[str, Any]:
         "awaited": Awaited.END if running else Awaited.OBJECTS if expected else None,
         "since": event.created_at if running else event.changed_at,
     }
+
+
+def _irradiated(step: Attributes) -> bool:
+    return any(text(step, keyword).strip("0. ") for keyword in _DOSE)
 
 
 def _as_study(step: Attributes, scheduled: list[Attributes]) -> Attributes:

@@ -127,7 +127,8 @@ performed = sa.Table(
     sa.Column("recording", Serial, primary_key=True, index=True),
     *_texts("device", "status", "modality"),
     *_datasets("step_ids", "promised"),
-    *_flags("called_off", "wrong_entry"),
+    # `left_something`: objects or dose had been recorded by the time of its last report.
+    *_flags("called_off", "wrong_entry", "left_something"),
     sa.Column("version", sa.Integer, nullable=False),
     sa.Column("started_at", Moment, nullable=False),
     # What is still awaited of it, and since when.

@@ -52,7 +52,11 @@ def put(
 
 def on_raised(event: AttentionRaised, work: Transaction) -> None:
     take_turn(work)
-    put(work, event.kind, event.subject, event.summary, event.patient, event.study_instance_uid)
+    # A repeat must not reopen what a person has settled.
+    if not work.first(
+        _FIND.where(~IS_OPEN), {"kind": text_key(event.kind), "subject": text_key(event.subject)}
+    ):
+        put(work, event.kind, event.subject, event.summary, event.patient, event.study_instance_uid)
 
 
 def put_doubts(

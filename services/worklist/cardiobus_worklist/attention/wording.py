@@ -4,12 +4,15 @@ from cardiobus.dicom.attributes import Attributes, text
 from cardiobus_worklist import entries, likeness
 from cardiobus_worklist.identity.recordings import Recording
 from cardiobus_worklist.orders.records import Order
+from cardiobus_worklist.patients import Patient
 
 _FIELDS = {"PatientName": "name", "PatientBirthDate": "birth date", "PatientSex": "sex"}
 
 
-def no_order(recording: Recording) -> str:
-    return f"{_recorded(recording)} has no order."
+def no_order(recording: Recording, id_holder: Patient | None) -> str:
+    """`id_holder` is the patient with the recorded ID, where that seems to be someone else."""
+    other = f" That ID belongs to {entries.label(id_holder.attributes)}." if id_holder else ""
+    return f"{_recorded(recording)} has no order.{other}"
 
 
 def wrong_entry(recording: Recording) -> str:

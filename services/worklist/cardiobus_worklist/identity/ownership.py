@@ -23,9 +23,7 @@ from cardiobus_worklist.orders.records import Order
 from cardiobus_worklist.patients import Patient
 from cardiobus_worklist.results import reporting
 
-_WRONG_ENTRY = sa.select(tables.performed.c.instance_uid).where(
-    tables.performed.c.recording == sa.bindparam("row"), tables.performed.c.wrong_entry
-)
+_STEPS = sa.select(tables.performed).where(tables.performed.c.recording == sa.bindparam("row"))
 
 
 class Verdict(NamedTuple):
@@ -105,7 +103,8 @@ def _as_recorded(work: UnitOfWork, recording: Recording, order: Order | None) ->
     line = patients.lineage(work, named) if named else []
     patient = line[-1] if line else None
     updates = [row for member in line for row in journal.updates(work, member.row)]
-    states = [member.attributes for member in line] + [row.before for row in updates]
+    # A value that was once unknown does not excuse any value.
+    states = [member.attributes for member in line] + [u.after | entries.filled(u.before) for u in updates]
     # A name that was right when the device fetched it is no mismatch.
     strange = [v for v in recording.variants if all(likeness.disagreements(v, state) for state in states)]
 
@@ -116,8 +115,8 @@ def _as_recorded(work: UnitOfWork, recording: Recording, order: Order | None) ->
     elif not order and _outlived_its_order(work, recording):
         order_id = recording.order_id
     elif not order and recording.study_uid and work.settings.device(recording.device).expect_orders:
-        doubts[AttentionKind.NO_ORDER] = wording.no_order(recording)
-    if recording.row and work.first(_WRONG_ENTRY, {"row": recording.row}):
+        doubts[AttentionKind.NO_ORDER] = wording.no_order(recording, patient if strange else None)
+    if recording.row and _has_wrong_entry(work, recording):
         doubts[AttentionKind.WRONG_ENTRY] = wording.wrong_entry(recording)
 
     if patient and len(line) > 1:
@@ -143,6 +142,16 @@ def _named(work: Transaction, recording: Recording, order: Order | None) -> Pati
         return patients.load(work, recording.named)
     known = patients.find(work, key)
     return known or patients.add(work, key, entries.demographics(recording.attributes), registered=False)
+
+
+def _has_wrong_entry(work: Transaction, recording: Recording) -> bool:
+    """One that left nothing behind is forgotten once the order is performed afresh."""
+    steps = work.all(_STEPS, {"row": recording.row})
+    return any(
+        wrong.left_something or not any(step.started_at > wrong.since for step in steps)
+        for wrong in steps
+        if wrong.wrong_entry
+    )
 
 
 def _outlived_its_order(work: Transaction, recording: Recording) -> bool:
