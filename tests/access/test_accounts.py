@@ -89,3 +89,9 @@ def test_bad_user_is_refused_with_the_cause(system, given, cause):
     answer = system.http.post("/api/users", json={"name": "fine", "password": PASSWORD} | given)
     assert answer.status_code == 422
     assert cause in answer.json()["detail"]
+
+
+@pytest.mark.parametrize("body", [r'{"name": "\ud800"}', '{"name": " "}', '{"name": "a", "days": NaN}'])
+def test_bad_token_is_refused(system, body):
+    answer = system.http.post("/api/tokens", content=body, headers={"Content-Type": "application/json"})
+    assert answer.status_code == 422

@@ -151,6 +151,7 @@ def test_nothing_is_lost_while_the_service_or_the_repository_is_down(bus, tmp_pa
         system.http.get("/api/unseen")
         if system.separate:
             system.launch("audit")
+            eventually(lambda: "Started audit" in system.log(), seconds=150)
         last = entry_number()
         eventually(lambda: "The audit repository" in system.log())
 

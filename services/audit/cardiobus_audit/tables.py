@@ -23,6 +23,7 @@ entries = sa.Table(
     sa.Column("correlation_id", Text, nullable=False, index=True),
     sa.Column("subject_set", sa.BigInteger),
     sa.Index("ix_entries_actor", "actor", "sequence"),
+    sa.Index("ix_entries_actor_action", "actor", "action", "sequence"),
     sa.Index("ix_entries_subject_set", "subject_set", "sequence"),
 )
 

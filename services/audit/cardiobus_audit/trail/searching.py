@@ -18,7 +18,10 @@ _COUNT_AT_MOST = 10_000
 
 def search(request: SearchAudit, work: UnitOfWork) -> Page[AuditEntry]:
     conditions = list(_conditions(request, work.settings.zone))
-    listed = reading.SIZES.where(*conditions).order_by(entries.c.sequence.desc())
+    # A patient has few entries. The sum keeps the planner from walking the whole trail in order for them.
+    about_someone = request.patient_id or request.study_instance_uid
+    order = entries.c.sequence + 0 if about_someone else entries.c.sequence
+    listed = reading.SIZES.where(*conditions).order_by(order.desc())
     rows = reading.first_rows(work, listed.limit(request.limit).offset(request.offset))
     items = [chain.readable_entry(row) for row in rows]
     counted = sa.select(entries.c.sequence).where(*conditions).limit(request.offset + _COUNT_AT_MOST)

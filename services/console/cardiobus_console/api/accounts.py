@@ -16,8 +16,8 @@ router = APIRouter(tags=["accounts"])
 
 
 class Body(Model):
-    # A misspelt "disabled" must not pass for success.
-    model_config = ConfigDict(extra="forbid")
+    # A misspelt "disabled" must not pass for success. With a length, text must also be valid Unicode.
+    model_config = ConfigDict(extra="forbid", str_max_length=1000)
 
 
 class NewUser(Body):
