@@ -227,3 +227,39 @@ def test_list_is_filtered_by_day(system, wanted, total):
     case.step(dap(10))
     case.dose(dap_gy_cm2=1)
     assert system.get("/api/dose", patient_id=case.patient_id, **wanted)["total"] == total
+
+
+def test_emergency_dose_follows_a_merge_and_so_does_a_late_report(system):
+    known, unknown = Case(system, PatientName="Example^Known"), Case(system, PatientName="Unknown^Male")
+    for case in (known, unknown):
+        case.step(dap(100))
+        case.dose(dap_gy_cm2=10)
+        system.http.post(
+            "/api/patients", json={"patient_id": case.patient_id, "patient_name": case.patient["PatientName"]}
+        )
+
+    merge = {"prior_id": unknown.patient_id, "survivor_id": known.patient_id}
+    assert system.http.post("/api/patients/merge", json=merge).is_success
+    unknown.dose(patient_id=known.patient_id, patient_name="Example^Known")
+    unknown.store(report(totals(12), event(1)))
+
+    eventually(lambda: cumulative(system, known.patient_id)["dap_gy_cm2"] == 22)
+    assert cumulative(system, unknown.patient_id)["studies"] == []
+
+
+def test_dose_moved_to_another_patient_comes_back_on_undo(system):
+    case, other = Case(system), f"D{secrets.token_hex(4)}"
+    case.step(dap(100))
+    system.http.post("/api/patients", json={"patient_id": other, "patient_name": "Example^Other"})
+
+    def move():
+        answer = system.http.post(f"/api/studies/{case.uid}/assign", json={"patient_id": other})
+        assert answer.is_success, answer.text
+        return answer.json()
+
+    correction = eventually(move)
+    eventually(lambda: cumulative(system, other)["dap_gy_cm2"] == 10)
+    assert system.http.post(f"/api/corrections/{correction['id']}/undo").is_success
+
+    case.dose(patient_id=case.patient_id, patient_name="Example^Dora")
+    assert cumulative(system, other)["dap_gy_cm2"] is None

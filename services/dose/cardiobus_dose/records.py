@@ -51,7 +51,7 @@ def entries(
     records: Iterable[Record], corrections: Iterable[StudyCorrected], settings: Settings
 ) -> list[Entry]:
     """The records that say anything about dose, earliest first."""
-    corrected = {correction.recorded_patient: correction for correction in corrections if correction.overlay}
+    corrected = {correction.recorded_patient: correction for correction in corrections}
     found = []
     for record in records:
         reading, correction = record.reading(settings), corrected.get(record.patient)

@@ -1,6 +1,7 @@
 """The least that a request needs, by its method and path. A route may ask for more, never for less."""
 
 from cardiobus.messages.accounts import Role
+from cardiobus.messages.envelope import LARGEST_MESSAGE
 
 READING = ("GET", "HEAD", "OPTIONS")
 
@@ -11,11 +12,10 @@ _ADMIN = ("/api/users", "/api/tokens", "/api/audit", "/users", "/audit")
 # A viewer may post to these: they change nothing but the viewer's own account.
 _ANYONE_MAY_POST = ("/logout", "/account", "/api/worklist/explain")
 _FOR_PROGRAMS = ("/api", "/dicom-web")
-# These stream their bodies and keep limits of their own.
-_UPLOADS = ("/dicom-web", "/api/orders/import")
+# STOW-RS streams its body and keeps a limit of its own.
+_UPLOADS = ("/dicom-web",)
 
 _LARGEST_OPEN_BODY = 16 << 10
-_LARGEST_BODY = 4 << 20
 
 
 def least_role(method: str, path: str) -> Role | None:
@@ -34,7 +34,7 @@ def is_for_programs(path: str) -> bool:
 def largest_body(method: str, path: str) -> int | None:
     if least_role(method, path) is None:
         return _LARGEST_OPEN_BODY
-    return None if _below(path, _UPLOADS) else _LARGEST_BODY
+    return None if _below(path, _UPLOADS) else LARGEST_MESSAGE
 
 
 def _below(path: str, roots: tuple[str, ...]) -> bool:
