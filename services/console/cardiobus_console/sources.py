@@ -1,7 +1,7 @@
 """Asking several services for one page, which is still worth showing when some of them are away."""
 
 from cardiobus.errors import Cause, Refused, Unavailable
-from cardiobus.messages.base import PROMPT_SECONDS, Reply, Request
+from cardiobus.messages.base import PROMPT_SECONDS, Item, Page, Reply, Request
 from cardiobus_console.visit import Visit
 
 
@@ -25,6 +25,10 @@ class Sources:
             if refusal.cause is not Cause.NOT_FOUND:
                 self.refusals.append(refusal.reason)
         return None
+
+    def items(self, request: Request[Page[Item]], *, audited: bool = True) -> list[Item]:
+        page = self.get(request, audited=audited)
+        return page.items if page else []
 
     def nothing_found(self, what: str) -> Exception:
         """Never say that a record does not exist when its service merely did not answer."""

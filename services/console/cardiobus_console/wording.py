@@ -3,7 +3,9 @@
 import math
 import re
 
+_ACRONYMS = frozenset({"dicom", "ecg", "hl7", "http", "id", "mpps", "pdf", "uid"})
 _DAY = re.compile(r"(\d{4})\.?(\d\d)\.?(\d\d)")
+_TIME = re.compile(r"(\d\d):?(\d\d)?")
 _MOMENT = re.compile(r"(\d{8})(\d\d)?:?(\d\d)?:?(\d\d)?(?:\.\d*)?([+-]\d{4})?")
 
 
@@ -22,6 +24,12 @@ def day(value: str) -> str:
     """Year first, which no country misreads."""
     found = _DAY.fullmatch(value.strip())
     return "-".join(found.groups()) if found else value
+
+
+def time_of_day(value: str) -> str:
+    """A TM value, to the minute."""
+    found = _TIME.match(value.strip())
+    return ":".join(found.groups("00")) if found else value
 
 
 def dicom_moment(value: str) -> str:
@@ -47,6 +55,11 @@ def duration(seconds: float | None) -> str:
     return "–" if seconds is None else "{}:{:02}".format(*divmod(round(seconds), 60))
 
 
+def angle(degrees: float | None, positive: str, negative: str) -> str:
+    """A positioner angle as the lab says it, such as `RAO 30°` (PS3.3 C.8.7.5.1.2)."""
+    return "" if degrees is None else f"{negative if degrees < 0 else positive} {abs(degrees):.0f}°"
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
@@ -54,4 +67,5 @@ def counted(number: int, noun: str) -> str:
 def label(name: str) -> str:
     """A keyword or a status as words: `PatientID` gives `Patient ID`, and `no-order` gives `No order`."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|[-_]", " ", name)
-    return words.capitalize() if words.isupper() else words[:1].upper() + words[1:]
+    words = " ".join(word.upper() if word in _ACRONYMS else word for word in words.split())
+    return words.capitalize() if name.isupper() else words[:1].upper() + words[1:]

@@ -14,10 +14,11 @@ from jinja2.runtime import Context
 from markupsafe import Markup
 
 from cardiobus import clock
+from cardiobus.dicom import attributes
 from cardiobus.errors import Refused, Unavailable
 from cardiobus.messages.attention import ListAttention
 from cardiobus_console import wording
-from cardiobus_console.pages import links
+from cardiobus_console.pages import kinds, links
 from cardiobus_console.pages.parameters import PAGE_SIZE
 from cardiobus_console.visit import Visit, visit_of
 
@@ -48,6 +49,8 @@ def render(request: Request, template: str, status_code: int = 200, **context: A
     frame = {
         "principal": request.state.principal,
         "zone": visit.settings.zone,
+        "has_rooms": any(device.room for device in visit.settings.devices.values()),
+        "our_address": f"title {visit.settings.dicom.ae_title} on port {visit.settings.dicom.port}",
         "open_items": _open_items(visit),
         "confirmation": Confirmation.__members__.get(request.query_params.get("done", "").upper()),
         "sources": None,
@@ -64,10 +67,10 @@ def done(address: str, confirmation: Confirmation) -> Response:
     return RedirectResponse(f"{address}{'&' if '?' in address else '?'}done={confirmation.name.lower()}", 303)
 
 
-def _open_items(visit: Visit) -> int:
+def _open_items(visit: Visit) -> int | None:
     with suppress(Refused, Unavailable):
         return visit.service.bus.request(ListAttention(limit=1, suggest=False), timeout=_COUNT_SECONDS).total
-    return 0
+    return None
 
 
 @pass_context
@@ -112,5 +115,11 @@ _environment.filters.update(
     duration=wording.duration,
     counted=wording.counted,
     label=wording.label,
+    time_of_day=wording.time_of_day,
+    angle=wording.angle,
+    kind=kinds.kind_of,
+    class_name=kinds.class_name,
+    text=attributes.text,
+    texts=attributes.texts,
 )
 templates = Jinja2Templates(env=_environment)
