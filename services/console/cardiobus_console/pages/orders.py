@@ -12,8 +12,8 @@ from cardiobus.errors import Refused, Unavailable
 from cardiobus.messages.identity import GetPatient
 from cardiobus.messages.orders import ApplyChange, GetOrder, Order
 from cardiobus_console.access import Operator
-from cardiobus_console.api.order_form import OrderForm, cancellation
 from cardiobus_console.failures import describe
+from cardiobus_console.order_form import OrderForm, cancellation
 from cardiobus_console.pages import links
 from cardiobus_console.pages.parameters import Field
 from cardiobus_console.pages.rendering import Confirmation, done, render
@@ -118,5 +118,12 @@ def _form(
     devices = visit.settings.devices
     rooms = sorted({device.room for device in devices.values() if device.room})
     return render(
-        request, "order.html", status, order=order, values=values, problems=problems, rooms=rooms, titles=sorted(devices)
+        request,
+        "order.html",
+        status,
+        order=order,
+        values=values,
+        problems=problems,
+        rooms=rooms,
+        titles=sorted(devices),
     )
