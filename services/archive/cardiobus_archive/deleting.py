@@ -95,6 +95,7 @@ def erase_expired(work: UnitOfWork) -> None:
         for path in paths:
             (data_dir / path).unlink(missing_ok=True)
             notes.remove(data_dir, notes.Kind.PURGED, path)
+            notes.remove(data_dir, notes.Kind.COPY, path)
         notes.remove(data_dir, notes.Kind.DELETION, row.id)
         work.execute(sa.delete(instances).where(instances.c.deletion == row.id))
         if work.execute(sa.delete(deletions).where(deletions.c.id == row.id)).rowcount:

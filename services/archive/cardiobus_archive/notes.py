@@ -22,6 +22,7 @@ class Kind(StrEnum):
     PURGED = "purged"
     CHOICE = "choices"
     DELETION = "deletions"
+    COPY = "copies"
 
 
 def write(data_dir: Path, kind: Kind, subject: str, content: dict[str, Any]) -> None:
@@ -48,6 +49,11 @@ def remove(data_dir: Path, kind: Kind, subject: str) -> None:
 
 def read(path: Path) -> dict[str, Any]:
     return dict(from_json(path.read_bytes()))
+
+
+def find(data_dir: Path, kind: Kind, subject: str) -> dict[str, Any] | None:
+    path = _path(data_dir, kind, subject)
+    return read(path) if path.exists() else None
 
 
 def folder(data_dir: Path, kind: Kind) -> Path:

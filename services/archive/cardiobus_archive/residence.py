@@ -3,11 +3,12 @@
 from datetime import datetime
 from typing import Any
 
-from cardiobus.service import UnitOfWork
-
+from cardiobus import clock
 from cardiobus.messages.archive import StoredFile
+from cardiobus.service import UnitOfWork
 from cardiobus_archive import filing, notes
 from cardiobus_archive.describing import key_columns
+from cardiobus_archive.longterm.tables import copies
 from cardiobus_archive.records import Record
 
 _NOTED = ("attributes", "transfer_syntax", "path", "sha256", "size", "device", "received_at", "standing")
@@ -24,7 +25,9 @@ def mark_online(work: UnitOfWork, record: Record, file: StoredFile, transfer_syn
     filing.update_instances(
         work, [record.id], online=True, transfer_syntax=transfer_syntax, **file.model_dump()
     )
-    notes.remove(work.settings.data_dir, notes.Kind.PURGED, record.path)
+    for kind in (notes.Kind.PURGED, notes.Kind.COPY):
+        notes.remove(work.settings.data_dir, kind, record.path)
+    work.execute(copies.update().where(copies.c.receipt == record.id).values(local_since=clock.now()))
 
 
 def as_note(record: Record) -> dict[str, Any]:

@@ -14,6 +14,8 @@ from cardiobus_archive import (
     storing,
     tables,
 )
+from cardiobus_archive.care import service as care
+from cardiobus_archive.longterm import service as longterm
 
 ERASE_EVERY_SECONDS = 5
 
@@ -37,3 +39,6 @@ def build(service: Service) -> None:
     service.answers(archive.ListDeletions, deleting.list_deletions, read_only=True)
     service.every(ERASE_EVERY_SECONDS, deleting.erase_expired)
     service.answers(archive.Reindex, reindexing.reindex)
+
+    longterm.register(service)
+    care.register(service)

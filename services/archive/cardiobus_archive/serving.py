@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-from cardiobus.service import UnitOfWork
-
 from cardiobus import clock
 from cardiobus.dicom.attributes import Attributes, text
 from cardiobus.dicom.matching import text_key
@@ -19,7 +17,9 @@ from cardiobus.messages.archive import (
 from cardiobus.messages.attention import AttentionRaised
 from cardiobus.messages.base import Page
 from cardiobus.messages.parties import PatientKey
+from cardiobus.service import UnitOfWork
 from cardiobus_archive import filing, levels, notes, trail
+from cardiobus_archive.longterm import rules
 from cardiobus_archive.records import Record, details_of, identifiers, instance_of, served_attributes
 
 UID_CONFLICT = "uid-conflict"
@@ -27,6 +27,7 @@ UID_CONFLICT = "uid-conflict"
 
 def announce(work: UnitOfWork, receipt: int, instance: Instance, recorded: Attributes, device: str) -> None:
     """A file has become the one that is served."""
+    rules.enqueue(work, receipt, text(recorded, "Modality"), instance.sop_class_uid, device, clock.now())
     work.emit(
         InstanceStored(
             instance=instance,

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import sqlalchemy as sa
-from cardiobus.service import UnitOfWork
 
 from cardiobus import clock
 from cardiobus.dicom.attributes import text
@@ -19,8 +18,10 @@ from cardiobus.messages.archive import (
     StoreOutcome,
 )
 from cardiobus.messages.parties import PatientKey
+from cardiobus.service import UnitOfWork
 from cardiobus_archive import filing, residence, serving, statuses
 from cardiobus_archive.describing import Description, describe, same_dataset
+from cardiobus_archive.longterm import arrivals
 from cardiobus_archive.records import KEPT, Record, identifiers
 from cardiobus_archive.tables import corrections, instances, studies
 
@@ -48,6 +49,8 @@ class Arrival:
 
 
 def store(request: StoreInstance, work: UnitOfWork) -> InstanceAccepted:
+    if recalled := arrivals.intercept(request, work):
+        return recalled
     path = work.settings.data_dir / request.file.path
     description = _checked(request, work)
     outcome = admit(work, Arrival(description, request.file, request.caller.ae_title, clock.now()))

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from cardiobus.dicom.attributes import Attributes
 from cardiobus.messages.archive import Instances
-from cardiobus.messages.base import Done, Event, Model, Page, Paging, Request
+from cardiobus.messages.base import Command, Done, Event, Model, Page, Paging, Request
 from cardiobus.messages.parties import Caller, PatientKey
 
 
@@ -81,7 +81,12 @@ class ForwardStudies(Request[Counted]):
     study_instance_uid: str = ""
 
 
-class PurgeFiles(Request[Counted]):
+class Purged(Counted):
+    # Due to go, but the PACS's commitment is still awaited or is being renewed.
+    unconfirmed: int
+
+
+class PurgeFiles(Request[Purged]):
     """Purge now what the age and the watermark call for, or all that is committed of one study."""
 
     service = "archive"
@@ -92,6 +97,15 @@ class PurgeFiles(Request[Counted]):
 
 
 class RecallStudy(Request[Counted]):
+    service = "archive"
+    timeout_seconds = 600
+
+    study_instance_uid: str
+
+
+class PrefetchStudy(Command):
+    """From the archive to itself: recall this once the PACS can be reached."""
+
     service = "archive"
     timeout_seconds = 600
 
@@ -136,16 +150,16 @@ class Verification(Model):
 
     id: str
     started_at: datetime
-    finished_at: datetime | None
+    finished_at: datetime | None = None
     total: int
-    checked: int
-    bytes: int
+    checked: int = 0
+    bytes: int = 0
     # Leftovers of broken transfers that were removed.
-    swept: int
+    swept: int = 0
     # Faults that remain, and those that were repaired; `findings` holds the first thousand of both.
-    faults: int
-    repaired: int
-    findings: list[Finding]
+    faults: int = 0
+    repaired: int = 0
+    findings: list[Finding] = []
 
 
 class StartVerification(Request[Verification]):

@@ -25,10 +25,16 @@ class LongtermSettings(Section):
         default=60, gt=0, description="The longest pause between tries while a PACS is away."
     )
     report_wait_seconds: float = Field(
-        default=600, gt=0, description="How long to wait for a PACS's commitment report before asking again."
+        default=600,
+        gt=0,
+        le=86400,
+        description="How long to wait for a PACS's commitment report before asking again.",
     )
     purge_after_days: float | None = Field(
-        default=None, ge=0, description="Purge committed files this long after they were stored or recalled."
+        default=None,
+        ge=0,
+        le=36500,
+        description="Purge committed files this long after they were stored or recalled.",
     )
     purge_above_percent: float | None = Field(
         default=None, ge=0, le=100, description="Purge the oldest committed files when the disk is this full."
@@ -39,17 +45,23 @@ class LongtermSettings(Section):
     purge_check_seconds: float = Field(
         default=60, gt=0, description="How often the age and the watermark are looked at."
     )
+    commitment_lasts_hours: float = Field(
+        default=24, gt=0, le=876000, description="An older commitment is asked for again before a purge."
+    )
     prefetch_studies: int = Field(
         default=5, ge=0, description="How many of a patient's latest studies an order recalls."
     )
-    verify_every_days: float | None = Field(
-        default=30, gt=0, description="How often every file is re-read and checked."
+    verify_every_days: float = Field(
+        default=30, ge=0, le=36500, description="How often every file is re-read and checked; 0 is never."
     )
     verify_megabytes_per_second: float = Field(
         default=50, ge=0, description="The pace of that check; 0 is as fast as the disk allows."
     )
     sweep_after_hours: float = Field(
-        default=24, ge=0, description="The age at which the leftover of a broken transfer is removed."
+        default=24,
+        ge=0.1,
+        le=8760,
+        description="The age at which the leftover of a broken transfer is removed.",
     )
 
     @model_validator(mode="after")

@@ -1,0 +1,100 @@
+"""Files that the index does not account for.
+
+What a broken transfer left is removed. A whole, unknown file never is: it may be a recording whose row was lost.
+"""
+
+import os
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from datetime import timedelta
+from itertools import islice
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from cardiobus import clock
+from cardiobus.dicom.receipt import OBJECTS_FOLDER, PARTIAL_SUFFIX
+from cardiobus.messages.base import PROMPT_SECONDS
+from cardiobus.service import Service, UnitOfWork
+from cardiobus.settings import Settings
+from cardiobus_archive.longterm.copying import SCRATCH_FOLDER
+from cardiobus_archive.longterm.tables import arrivals
+from cardiobus_archive.tables import instances
+
+_RECENT_DAYS = 7
+_BATCH = 1000
+
+
+def sweep_recent(work: UnitOfWork) -> None:
+    """Receipts are filed by the day, so this need not walk the whole archive."""
+    settings = work.settings
+    days = _RECENT_DAYS + int(settings.longterm.sweep_after_hours / 24)
+    for day in (clock.now() - timedelta(days=back) for back in range(days)):
+        folder = settings.data_dir / OBJECTS_FOLDER / f"{day:%Y/%m/%d}"
+        _sweep(settings, (path for path in _files(folder) if path.suffix == PARTIAL_SUFFIX))
+    _sweep(settings, _files(settings.data_dir / SCRATCH_FOLDER))
+
+
+def survey(service: Service) -> tuple[list[str], int]:
+    """Walk everything. Returns the strays, and how many leftovers were removed."""
+    settings = service.settings
+    swept = _sweep(settings, _files(settings.data_dir / SCRATCH_FOLDER))
+    suspects: list[str] = []
+    found = _files(settings.data_dir / OBJECTS_FOLDER)
+    while not service.stopping.is_set() and (batch := list(islice(found, _BATCH))):
+        swept += _sweep(settings, (path for path in batch if path.suffix == PARTIAL_SUFFIX))
+        whole = (path.relative_to(settings.data_dir) for path in batch if path.suffix != PARTIAL_SUFFIX)
+        unknown = _unknown(service, [path.as_posix() for path in whole])
+        swept += _finish_purges(service, unknown)
+        suspects += unknown
+    if any(_age(settings.data_dir / name) < PROMPT_SECONDS for name in suspects):
+        # A file is whole a moment before it is indexed.
+        service.stopping.wait(PROMPT_SECONDS)
+    batches = (suspects[start : start + _BATCH] for start in range(0, len(suspects), _BATCH))
+    still = (name for names in batches for name in _unknown(service, names))
+    return sorted(_shown(name) for name in still if os.path.lexists(settings.data_dir / name)), swept
+
+
+def _unknown(service: Service, names: list[str]) -> list[str]:
+    indexed = sa.select(instances.c.path).where(instances.c.path.in_(names), instances.c.online)
+    with service.work(read_only=True) as work:
+        rows = work.all(indexed.union(sa.select(arrivals.c.path).where(arrivals.c.path.in_(names))))
+    known = {row.path for row in rows}
+    return [name for name in names if name not in known]
+
+
+def _finish_purges(service: Service, names: list[str]) -> int:
+    """A crash may come between marking an object purged and removing its file."""
+    with service.work(read_only=True) as work:
+        purged = work.all(sa.select(instances.c.path).where(instances.c.path.in_(names), ~instances.c.online))
+    for row in purged:
+        (service.settings.data_dir / row.path).unlink(missing_ok=True)
+    return len(purged)
+
+
+def _shown(name: str) -> str:
+    """A file's name need not be valid UTF-8."""
+    return os.fsencode(name).decode(errors="replace")
+
+
+def _sweep(settings: Settings, leftovers: Iterable[Path]) -> int:
+    swept = 0
+    for path in leftovers:
+        if _age(path) > settings.longterm.sweep_after_hours * 3600:
+            with suppress(FileNotFoundError):
+                path.unlink()
+                swept += 1
+    return swept
+
+
+def _age(path: Path) -> float:
+    try:
+        return time.time() - path.lstat().st_mtime
+    except FileNotFoundError:
+        return 0
+
+
+def _files(folder: Path) -> Iterator[Path]:
+    for parent, _, names in os.walk(folder):
+        yield from (Path(parent, name) for name in names)

@@ -1,0 +1,137 @@
+"""Objects that a PACS sends back. They wait outside the index until they have been compared."""
+
+import errno
+from contextlib import suppress
+from datetime import timedelta
+
+import sqlalchemy as sa
+
+from cardiobus import clock, files
+from cardiobus.dicom.matching import text_key
+from cardiobus.dicom.outgoing import Outgoing, dataset_chunks
+from cardiobus.dicom.part10 import open_object
+from cardiobus.dicom.receipt import Receipt, file_header
+from cardiobus.errors import Unavailable
+from cardiobus.messages.archive import InstanceAccepted, StoredFile, StoreInstance
+from cardiobus.messages.longterm import Movement
+from cardiobus.service import Service, UnitOfWork
+from cardiobus.settings.devices import Profile
+from cardiobus_archive import filing, residence
+from cardiobus_archive.longterm import copying
+from cardiobus_archive.longterm.copying import COPIED, Sent
+from cardiobus_archive.longterm.sameness import Likeness, matches
+from cardiobus_archive.longterm.tables import arrivals, copies
+from cardiobus_archive.records import KEPT, Record, instance_of
+from cardiobus_archive.tables import instances
+
+QUARANTINE_FOLDER = "quarantine"
+# Longer than this, and the recall that asked for it is no longer there to see to it.
+_ORPHANED = timedelta(minutes=2)
+
+_caller = sa.bindparam("caller")
+_EXPECTED = COPIED.where(
+    instances.c.sop_instance_uid == sa.bindparam("uid"),
+    instances.c.device != _caller,
+    copies.c.sent.is_not(None),
+    # Some PACSes send from another title than they are called by.
+    (copies.c.wanted_until > sa.bindparam("now")) | (~instances.c.online & (copies.c.destination == _caller)),
+)
+
+
+def intercept(request: StoreInstance, work: UnitOfWork) -> InstanceAccepted | None:
+    """Take an object that answers a recall, which would otherwise be stored as a new version, unchecked."""
+    title, now = request.caller.ae_title, clock.now()
+    if not (work.settings.longterm.forward or work.settings.device(title).profile is Profile.PACS):
+        return None
+    record = work.first(_EXPECTED, {"uid": text_key(request.sop_instance_uid), "caller": title, "now": now})
+    if record is None or record.path == request.file.path:
+        return None
+    row = {"path": request.file.path, "receipt": record.id, "arrived_at": now}
+    work.execute(work.insert(arrivals).on_conflict_do_nothing(), row)
+    instance = instance_of(record)
+    return InstanceAccepted(
+        patient=instance.patient,
+        study_instance_uid=instance.study_instance_uid,
+        series_instance_uid=instance.series_instance_uid,
+    )
+
+
+def settle(work: UnitOfWork, receipts: list[int]) -> None:
+    """Put each arrival for these objects in its place, or aside if it is not the same object."""
+    waiting = work.all(arrivals.select().where(arrivals.c.receipt.in_(receipts)))
+    work.commit()
+    for arrival in waiting:
+        try:
+            # Gone means that another recall of the same object has just seen to it.
+            with suppress(FileNotFoundError):
+                _settle(work, arrival.path, arrival.receipt)
+        except OSError as error:
+            raise Unavailable(f"A recalled object cannot be stored: {error.strerror}") from error
+        work.execute(arrivals.delete().where(arrivals.c.path == arrival.path))
+        work.commit()
+
+
+def settle_orphans(service: Service, work: UnitOfWork) -> None:
+    with service.work(read_only=True) as look:
+        old = look.all(arrivals.select().where(arrivals.c.arrived_at < clock.now() - _ORPHANED).limit(100))
+    if old:
+        settle(work, [arrival.receipt for arrival in old])
+
+
+def _settle(work: UnitOfWork, path: str, receipt: int) -> None:
+    data_dir = work.settings.data_dir
+    record = work.first(KEPT.where(instances.c.id == receipt))
+    sources = work.all(copies.select().where(copies.c.receipt == receipt, copies.c.sent.is_not(None)))
+    work.commit()
+    known = {source.destination: Sent.model_validate(source.sent).likeness for source in sources}
+    title = next((title for title in known if matches(data_dir / path, known[title])), None)
+    if record is None or title is None:
+        _quarantine(work, path, record)
+        return
+    if not record.online or _needs_repair(work, record):
+        _adopt(work, record, title, *_restored(work, record, path, known[title]))
+    (data_dir / path).unlink()
+
+
+def _needs_repair(work: UnitOfWork, record: Record) -> bool:
+    try:
+        return copying.fault_of(work.settings.data_dir, record) is not None
+    except OSError as error:
+        if error.errno != errno.EIO:
+            raise
+        return True
+
+
+def _restored(work: UnitOfWork, record: Record, path: str, likeness: Likeness) -> tuple[StoredFile, str]:
+    """A file with the identity and the sender as first recorded, so that a correction can still be undone."""
+    returned, instance = work.settings.data_dir / path, instance_of(record)
+    with open_object(returned) as stored:
+        syntax = stored.meta.transfer_syntax
+    with Receipt(work.settings.data_dir) as receipt:
+        receipt.write(file_header(instance.sop_class_uid, instance.sop_instance_uid, syntax, record.device))
+        for chunk in dataset_chunks(Outgoing(returned, likeness.recorded), syntax):
+            receipt.write(chunk)
+        return receipt.finish(), syntax
+
+
+def _adopt(work: UnitOfWork, record: Record, title: str, file: StoredFile, syntax: str) -> None:
+    filing.lock_object(work, record.sop_instance_uid)
+    current = work.first(KEPT.where(instances.c.id == record.id, instances.c.path == record.path))
+    if current:
+        residence.mark_online(work, current, file, syntax)
+        copying.announce(work, Movement.REPAIRED if current.online else Movement.RECALLED, title, [current])
+    work.commit()
+    (work.settings.data_dir / (record.path if current else file.path)).unlink(missing_ok=True)
+
+
+def _quarantine(work: UnitOfWork, path: str, record: Record | None) -> None:
+    returned = work.settings.data_dir / path
+    # One for each object, however often it is asked for.
+    name = (
+        f"{QUARANTINE_FOLDER}/{record.sha256[:32]}.dcm" if record else f"{QUARANTINE_FOLDER}/{returned.name}"
+    )
+    files.make_folder(work.settings.data_dir / QUARANTINE_FOLDER)
+    returned.replace(work.settings.data_dir / name)
+    if record:
+        summary = f"The PACS sent back something other than the object we gave it. That is kept in {name}"
+        copying.raise_attention(work, record, "recall-mismatch", record.sop_instance_uid, summary)
