@@ -132,7 +132,8 @@ def test_other_content_from_the_pacs_is_set_aside_and_never_served(system, pacs)
     assert (availability(system, ecg), files_of(system, ecg)) == ("NEARLINE", [])
     [kept] = (system.data_dir / "quarantine").iterdir()
     assert dcmread(kept).SOPInstanceUID == ecg.SOPInstanceUID
-    eventually(lambda: system.events("AttentionRaised", kind="recall-mismatch", subject=ecg.SOPInstanceUID))
+    raised = eventually(lambda: system.events("AttentionRaised", subject=ecg.SOPInstanceUID))
+    assert raised[0]["kind"] == "recall-mismatch"
 
 
 def test_name_that_the_pacs_changed_is_put_back_on_recall(system, pacs):
@@ -143,6 +144,36 @@ def test_name_that_the_pacs_changed_is_put_back_on_recall(system, pacs):
     pacs.http.post("/instances", content=coerced.getvalue()).raise_for_status()
     assert post(system, "recall", ecg).json()["objects"] == 1
     assert dcmread(files_of(system, ecg)[0]).PatientName == "Example^Erika"
+
+
+def test_correction_that_went_to_the_pacs_can_be_undone_after_a_recall(system, pacs, tmp_path):
+    ecg = store(system, Modality="HD")
+    patient = {"patient_id": generate_uid()[-12:], "patient_name": "Иванова^Анна"}
+    system.http.post("/api/patients", json=patient).raise_for_status()
+
+    def moved():
+        to = {"patient_id": patient["patient_id"]}
+        response = system.http.post(f"/api/studies/{ecg.StudyInstanceUID}/assign", json=to)
+        return response.is_success and response.json()
+
+    correction = eventually(moved)
+    eventually(lambda: system.get("/api/studies", patient_id=patient["patient_id"])["items"])
+    assert copy_of(system, ecg) == {}
+    with configured(system, forward=[{"to": "ORTHANC"}]):
+        eventually(lambda: post(system, "forward", ecg).json()["objects"] == 1)
+        purged(system, ecg)
+    assert pacs.http.post("/tools/lookup", content=patient["patient_id"]).json()
+    system.http.post(f"/api/corrections/{correction['id']}/undo").raise_for_status()
+    eventually(lambda: system.get("/api/studies", patient_id=ecg.PatientID)["items"])
+    [back] = retrieve(system, ecg, tmp_path).values()
+    assert (back.PatientID, back.PatientName) == (ecg.PatientID, ecg.PatientName)
+
+
+def test_pacs_can_ask_us_for_a_commitment_as_well(system, pacs):
+    ecg = store(system, Modality="OT")
+    asked = {"DicomInstances": [[ecg.SOPClassUID, ecg.SOPInstanceUID]]}
+    job = pacs.http.post("/modalities/CARDIOBUS/storage-commitment", json=asked).json()
+    eventually(lambda: pacs.http.get(job["Path"]).json()["Status"] == "Success")
 
 
 def test_old_commitment_is_renewed_and_what_the_pacs_lost_is_sent_again(system, pacs):
@@ -160,14 +191,6 @@ def test_uid_with_two_versions_is_never_purged(system):
     committed(system, Device(system, "CART").store(ecg))
     assert post(system, "purge", ecg).json()["objects"] == 0
     assert len(files_of(system, ecg)) == 2
-
-
-def test_new_rule_is_applied_to_older_objects_on_request(system):
-    older = store(system, Modality="HD")
-    assert copy_of(system, older) == {}
-    with configured(system, forward=[{"to": "ORTHANC"}]):
-        eventually(lambda: post(system, "forward", older).json()["objects"] == 1)
-        committed(system, older)
 
 
 def test_order_for_a_returning_patient_recalls_the_earlier_study(system):

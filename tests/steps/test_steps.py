@@ -20,6 +20,11 @@ def shown(system, uid):
     return system.get(f"/api/steps/{uid}")
 
 
+def new_order(system):
+    order = {"patient_id": generate_uid()[-12:], "patient_name": "Example^Erika", "modality": "ECG"}
+    return system.http.post("/api/orders", json=order).raise_for_status().json()
+
+
 def test_step_goes_through_its_statuses(system, cart):
     uid = generate_uid()
     with cart.connected():
@@ -91,6 +96,31 @@ def test_strict_device_may_report_only_on_studies_that_we_shared(system):
     strict.start(study)
 
 
+def test_strict_device_may_report_on_an_order(system):
+    study = new_order(system)["study_instance_uid"]
+    eventually(lambda: Device(system, "STRICT").create(generate_uid(), new_step(study)) == 0)
+
+
+def test_step_follows_a_correction_and_its_undoing(system, cart):
+    unknown, study, order = generate_uid()[-12:], generate_uid(), new_order(system)
+    uid = cart.start(study, PatientID=unknown, PatientName="Unknown")
+    link = {"order_uid": order["study_instance_uid"]}
+
+    def assigned():
+        response = system.http.post(f"/api/studies/{study}/assign", json=link)
+        return response.is_success and response.json()
+
+    def steps_of(**wanted):
+        return [(s["instance_uid"], s["patient_name"]) for s in system.get("/api/steps", **wanted)["items"]]
+
+    correction = eventually(assigned)
+    eventually(lambda: steps_of(patient_id=order["patient"]["id"]) == [(uid, "Example^Erika")])
+    assert steps_of(patient_id=unknown) == []
+    system.http.post(f"/api/corrections/{correction['id']}/undo").raise_for_status()
+    eventually(lambda: steps_of(patient_id=unknown) == [(uid, "Unknown")])
+    assert steps_of(patient_id=order["patient"]["id"]) == []
+
+
 def test_new_step_supersedes_the_open_one_which_keeps_a_late_report(system):
     device = Device(system, "SINGLE")
     old, new = device.start(), device.start()
@@ -98,7 +128,7 @@ def test_new_step_supersedes_the_open_one_which_keeps_a_late_report(system):
     assert shown(system, new)["status"] == "IN PROGRESS"
     assert device.set(old, "COMPLETED", ImageAndFluoroscopyAreaDoseProduct="12.5") == 0x0110
     assert text(shown(system, old)["late_changes"], "ImageAndFluoroscopyAreaDoseProduct") == "12.5"
-    eventually(lambda: system.events("AttentionRaised", kind="late-step-report", subject=old))
+    assert eventually(lambda: system.events("AttentionRaised", subject=old))[0]["kind"] == "late-step-report"
 
 
 def test_operator_closes_an_abandoned_step_and_frees_its_study(system):
@@ -123,7 +153,7 @@ def test_n_set_naming_another_patient_is_flagged_and_moves_nothing(system, cart)
     assert [step["instance_uid"] for step in system.get("/api/steps", patient_id=patient_id)["items"]] == [
         uid
     ]
-    eventually(lambda: system.events("AttentionRaised", kind="step-identity", subject=uid))
+    assert eventually(lambda: system.events("AttentionRaised", subject=uid))[0]["kind"] == "step-identity"
 
 
 def test_steps_wait_for_their_receiver_and_reach_it_in_order(system, cart):

@@ -40,16 +40,15 @@ def applied(work: UnitOfWork, step: Step) -> Step:
         corrections.c.recorded_issuer == step.patient.issuer,
     )
     for row in work.all(found.order_by(corrections.c.version)):
-        if row.overlay:
-            recorded_uid = row.study_instance_uid
-            uids = [row.corrected_study_uid if uid == recorded_uid else uid for uid in step.study_uids]
-            step = step.model_copy(
-                update={
-                    "patient": PatientKey(id=row.patient_id, issuer=row.issuer),
-                    "study_uids": uids,
-                    "attributes": _overlaid(step.attributes, row.overlay, recorded_uid),
-                }
-            )
+        recorded_uid = row.study_instance_uid
+        uids = [row.corrected_study_uid if uid == recorded_uid else uid for uid in step.study_uids]
+        step = step.model_copy(
+            update={
+                "patient": PatientKey(id=row.patient_id, issuer=row.issuer),
+                "study_uids": uids,
+                "attributes": _overlaid(step.attributes, row.overlay, recorded_uid),
+            }
+        )
     return step
 
 

@@ -41,7 +41,7 @@ def open_for(work: UnitOfWork, device: str, transaction_uid: str | None = None) 
 
 def entries_of(work: UnitOfWork, commitment_id: str) -> list[Entry]:
     found = _ENTRIES.where(tables.entries.c.commitment_id == commitment_id)
-    return [Entry(*row) for row in work.all(found.order_by(tables.entries.c.position))]
+    return [Entry(**row._mapping) for row in work.all(found.order_by(tables.entries.c.position))]
 
 
 def add(work: UnitOfWork, values: dict[str, Any], entries: Sequence[Entry]) -> None:

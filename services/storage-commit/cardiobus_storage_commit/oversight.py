@@ -46,7 +46,9 @@ def get_commitment(request: GetCommitment, work: UnitOfWork) -> CommitmentDetail
 
 def count_commitments(request: CountCommitments, work: UnitOfWork) -> CommitmentCounts:
     committed = (
-        sa.select(entries.c.study_instance_uid, sa.func.count(entries.c.sop_instance_uid.distinct()))
+        sa.select(
+            entries.c.study_instance_uid, sa.func.count(entries.c.sop_instance_uid.distinct()).label("total")
+        )
         .join(commitments)
         .where(
             entries.c.study_instance_uid.in_(request.study_uids), entries.c.outcome == Outcome.COMMITTED.value
@@ -54,10 +56,12 @@ def count_commitments(request: CountCommitments, work: UnitOfWork) -> Commitment
         .where(commitments.c.state == CommitmentState.REPORTED)
         .group_by(entries.c.study_instance_uid)
     )
-    still_open = sa.select(commitments.c.device, sa.func.count()).where(commitments.c.state.in_(ledger.OPEN))
+    still_open = sa.select(commitments.c.device, sa.func.count().label("total")).where(
+        commitments.c.state.in_(ledger.OPEN)
+    )
     return CommitmentCounts(
-        committed_by_study={row[0]: row[1] for row in work.all(committed)},
-        open_by_device={row[0]: row[1] for row in work.all(still_open.group_by(commitments.c.device))},
+        committed_by_study={row.study_instance_uid: row.total for row in work.all(committed)},
+        open_by_device={row.device: row.total for row in work.all(still_open.group_by(commitments.c.device))},
     )
 
 

@@ -27,7 +27,7 @@ def start(request: StartVerification, work: UnitOfWork) -> Verification:
                 verifications.update().where(verifications.c.id == latest.id), {"megabytes_per_second": pace}
             )
         return Verification.model_validate(latest.progress)
-    total, last = work.execute(sa.select(sa.func.count(), sa.func.max(instances.c.id))).one()
+    total = work.scalar(sa.select(sa.func.count()).select_from(instances))
     progress = Verification(id=secrets.token_hex(8), started_at=clock.now(), total=total)
     row = {
         "id": progress.id,
@@ -35,7 +35,7 @@ def start(request: StartVerification, work: UnitOfWork) -> Verification:
         "megabytes_per_second": work.settings.longterm.verify_megabytes_per_second if pace is None else pace,
         "repair": request.repair,
         "reached": 0,
-        "last": last or 0,
+        "last": work.scalar(sa.select(sa.func.max(instances.c.id))) or 0,
         "progress": progress.model_dump(mode="json"),
     }
     work.execute(verifications.insert(), row)

@@ -1,6 +1,6 @@
 """Files that the index does not account for.
 
-What a broken transfer left is removed. A whole, unknown file never is: it may be a recording whose row was lost.
+What a broken transfer left is removed. A whole file is not: it may be a recording whose row was lost.
 """
 
 import os

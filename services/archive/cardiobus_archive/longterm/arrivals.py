@@ -9,8 +9,8 @@ import sqlalchemy as sa
 from cardiobus import clock, files
 from cardiobus.dicom.matching import text_key
 from cardiobus.dicom.outgoing import Outgoing, dataset_chunks
-from cardiobus.dicom.part10 import open_object
-from cardiobus.dicom.receipt import Receipt, file_header
+from cardiobus.dicom.part10 import FileMeta, open_object, write_meta
+from cardiobus.dicom.receipt import Receipt
 from cardiobus.errors import Unavailable
 from cardiobus.messages.archive import InstanceAccepted, StoredFile, StoreInstance
 from cardiobus.messages.longterm import Movement
@@ -28,7 +28,7 @@ QUARANTINE_FOLDER = "quarantine"
 # Longer than this, and the recall that asked for it is no longer there to see to it.
 _ORPHANED = timedelta(minutes=2)
 
-_caller = sa.bindparam("caller")
+_caller = sa.bindparam("caller", type_=instances.c.device.type)
 _EXPECTED = COPIED.where(
     instances.c.sop_instance_uid == sa.bindparam("uid"),
     instances.c.device != _caller,
@@ -108,7 +108,9 @@ def _restored(work: UnitOfWork, record: Record, path: str, likeness: Likeness) -
     with open_object(returned) as stored:
         syntax = stored.meta.transfer_syntax
     with Receipt(work.settings.data_dir) as receipt:
-        receipt.write(file_header(instance.sop_class_uid, instance.sop_instance_uid, syntax, record.device))
+        receipt.write(
+            write_meta(FileMeta(syntax, instance.sop_class_uid, instance.sop_instance_uid, record.device))
+        )
         for chunk in dataset_chunks(Outgoing(returned, likeness.recorded), syntax):
             receipt.write(chunk)
         return receipt.finish(), syntax
