@@ -1,6 +1,10 @@
 """Whether what a device recorded is what we know of a patient. No I/O."""
 
 from difflib import SequenceMatcher
+from itertools import permutations
+from typing import NamedTuple
+
+from anyascii import anyascii
 
 from cardiobus.dicom.attributes import Attributes, text
 from cardiobus.dicom.matching import date_key, fold
@@ -32,10 +36,10 @@ def names_agree(one: str, other: str) -> bool:
 def names_alike(one: str, other: str) -> bool:
     """Close enough to suggest: a typing error, or the family and given name exchanged."""
     return any(
-        SequenceMatcher(None, "".join(mine), "".join(order)).ratio() >= _ALIKE
+        SequenceMatcher(None, "".join(mine.letters(transliterated=True)), "".join(order)).ratio() >= _ALIKE
         for mine in _spellings(one)
         for theirs in _spellings(other)
-        for order in (theirs, theirs[::-1])
+        for order in permutations(theirs.letters(transliterated=True))
     )
 
 
@@ -44,30 +48,39 @@ def is_someone_else(before: Attributes, after: Attributes) -> bool:
     return {"PatientName", "PatientBirthDate"} <= set(disagreements(before, after))
 
 
-def _spellings(name: str) -> list[tuple[str, str]]:
-    spellings = []
-    for group in name[:400].split("="):
-        family, given, *_ = [*group.split("^" if "^" in group else ","), ""]
-        if any(spelling := (_letters(family), _letters(given))):
-            spellings.append(spelling)
-    return spellings
+class _Spelling(NamedTuple):
+    family: str
+    given: str
+
+    @property
+    def is_latin(self) -> bool:
+        return _letters(self.family + self.given).isascii()
+
+    def letters(self, *, transliterated: bool) -> tuple[str, str]:
+        write = anyascii if transliterated else str
+        return _letters(write(self.family)), _letters(write(self.given))
+
+
+def _spellings(name: str) -> list[_Spelling]:
+    groups = ([*group.split("^" if "^" in group else ","), ""] for group in name[:400].split("="))
+    return [_Spelling(*group[:2]) for group in groups if _letters("".join(group[:2]))]
 
 
 def _letters(component: str) -> str:
-    if not component.isascii():
-        # A device with a small character set was sent the name transliterated.
-        from anyascii import anyascii
-
-        component = anyascii(component)
     return "".join(filter(str.isalnum, fold(component)))
 
 
-def _same(one: tuple[str, str], other: tuple[str, str]) -> bool:
-    if "".join(one) == "".join(other):
+def _same(one: _Spelling, other: _Spelling) -> bool:
+    # A device with a small character set was sent the name transliterated. Two names in their own script
+    # are compared as they are, since many sound alike.
+    transliterated = one.is_latin or other.is_latin
+    mine, theirs = (spelling.letters(transliterated=transliterated) for spelling in (one, other))
+    if "".join(mine) == "".join(theirs):
         return True
-    return all(_same_component(mine, theirs) for mine, theirs in zip(one, other, strict=True))
+    pairs = [pair for pair in zip(mine, theirs, strict=True) if all(pair)]
+    return bool(pairs) and all(_same_component(*pair) for pair in pairs)
 
 
 def _same_component(one: str, other: str) -> bool:
     short, long = sorted((one, other), key=len)
-    return short in (long, "") or (len(short) >= _KEPT_CHARACTERS and long.startswith(short))
+    return short == long or (len(short) >= _KEPT_CHARACTERS and long.startswith(short))

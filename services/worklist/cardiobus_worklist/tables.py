@@ -85,6 +85,7 @@ steps = sa.Table(
     *_flags("offered", "id_made"),
     *_datasets("attributes"),
     sa.Index("ix_scheduled_steps_offered", "offered", "start_date", "start_time", "id"),
+    sa.Index("ix_scheduled_steps_modality", "offered", "modality", "start_date", "start_time", "id"),
     sa.Index("ix_scheduled_steps_start_date", "start_date"),
 )
 

@@ -22,7 +22,9 @@ from cardiobus_worklist.tables import orders, recordings, stations, steps
 def list_orders(request: messages.ListOrders, work: Transaction) -> Page[messages.Order]:
     wanted = _of_order(request) + _of_steps(request)
     total = work.scalar(sa.select(sa.func.count()).select_from(orders).where(*wanted))
-    by_start = (orders.c.start, orders.c.id)
+    narrow = request.date_to or request.search or request.patient_id
+    # Sorting the few that match is quicker than walking the index of starts until they turn up.
+    by_start = (orders.c.start + "" if narrow else orders.c.start, orders.c.id)
     query = sa.select(orders).where(*wanted).limit(request.limit).offset(request.offset)
     dated = request.date_from or request.date_to
     rows = work.all(query.order_by(*(column if dated else column.desc() for column in by_start)))
@@ -57,7 +59,10 @@ def _of_order(request: messages.ListOrders) -> list[sa.ColumnElement[bool]]:
     wanted: list[sa.ColumnElement[bool]] = []
     if words := request.search.strip():
         numbered = [column == text_key(words) for column in orders.c["accession", "placer", "study_uid"]]
-        wanted.append(sa.or_(*numbered, orders.c.patient.in_(people.where(directory.searched(words)))))
+        tests = [*numbered, orders.c.patient.in_(people.where(directory.searched(words)))]
+        wanted.append(
+            orders.c.id.in_(sa.union(*(sa.select(orders.c.id).where(t).correlate(None) for t in tests)))
+        )
     if request.patient_id:
         people = people.where(tables.patients.c.patient_id == text_key(request.patient_id))
         if request.issuer is not None:

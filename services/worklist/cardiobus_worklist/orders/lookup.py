@@ -59,7 +59,9 @@ def _is_another(change: OrderChange, row: sa.Row[Any], found_by: str) -> bool:
         return True
     if change.action is OrderAction.NEW:
         return any(_differ(given, row, keyword) for keyword in _DISTINCTIONS)
-    return any(_differ(given, row, keyword) for keyword in ("StudyInstanceUID", _PLACER))
+    return any(
+        _differ(given, row, keyword) for keyword in ("StudyInstanceUID", "RequestedProcedureID", _PLACER)
+    )
 
 
 def _closest(given: Attributes, rows: list[sa.Row[Any]]) -> list[sa.Row[Any]]:

@@ -14,6 +14,9 @@ from cardiobus_worklist.tables import orders, patients, stations, steps
 # Stands among the keys for "is still on offer".
 STATUS = "status"
 
+# Keys that a large share of all patients meet.
+_BROAD = ("PatientSex", "IssuerOfPatientID")
+
 EARLIEST_FIRST = (steps.c.start_date, steps.c.start_time, steps.c.id)
 _ROWS = sa.select(
     *EARLIEST_FIRST,
@@ -54,7 +57,11 @@ class Schedule:
         def kept(conditions: dict[str, sa.ColumnElement[bool]]) -> list[sa.ColumnElement[bool]]:
             return [condition for keyword, condition in conditions.items() if keyword not in but]
 
-        wanted, of_order = kept(self._of_step), kept(self._of_order)
+        of_step = self._of_step
+        if (self._of_order.keys() | self._of_patient.keys()) - {*but, *_BROAD}:
+            # The same test in a form that has no index: SQLite would walk every step on offer to spare a sort.
+            of_step = of_step | {STATUS: steps.c.offered != sa.false()}
+        wanted, of_order = kept(of_step), kept(self._of_order)
         # As subqueries, so that SQLite starts from these few rows and not from every step in order.
         if of_patient := kept(self._of_patient):
             of_order.append(orders.c.patient.in_(sa.select(patients.c.id).where(*of_patient).correlate(None)))
