@@ -2,7 +2,9 @@
 
 import signal
 import socket
+import sqlite3
 import ssl
+from contextlib import closing
 
 import pytest
 import trustme
@@ -18,6 +20,7 @@ from tests.hl7.hospital import (
     order,
     orders_of,
     pid,
+    send,
 )
 from tests.hl7.test_results import begin, device_of, statuses
 from tests.support.ports import free_port
@@ -44,7 +47,7 @@ def certificates(tmp_path):
     return {"certificate": "ours.pem", "ca": "ca.pem"}, calling, called
 
 
-def test_tls_works_both_ways_behind_a_proxy_and_a_report_outlasts_a_crash(tmp_path, bus, certificates):
+def test_tls_works_both_ways_behind_a_proxy_and_a_report_outlasts_a_crash(tmp_path, certificates):
     tls, calling, called = certificates
     port = free_port()
     hl7 = {
@@ -61,7 +64,7 @@ def test_tls_works_both_ways_behind_a_proxy_and_a_report_outlasts_a_crash(tmp_pa
         sender.socket = context.wrap_socket(sender.socket, server_hostname="localhost")
         return sender
 
-    with System(tmp_path, bus, {"hl7": hl7}) as system:
+    with System(tmp_path, config={"hl7": hl7}) as system:
         with through_proxy(system, "192.0.2.7", calling) as sender:
             assert field(sender.send(order("7", "P1", start="")), "MSA", 1) == "AA"
         assert [(one["sender"], one["address"]) for one in logged(system, "7")] == [("his", "192.0.2.7")]
@@ -118,3 +121,15 @@ def test_while_the_worklist_is_away_senders_are_asked_to_send_again(tmp_path):
         eventually(lambda: [len(orders_of(system, patient)) for patient in "78"] == [1, 1])
     finally:
         system.__exit__()
+
+
+def test_old_messages_are_forgotten_but_failed_ones_stay(tmp_path):
+    config = {"hl7": {"keep_days": 1e-6}, "worklist": {"check_seconds": 0.2}}
+    with System(tmp_path, config=config) as system:
+        answers = [send(system, text) for text in (order("7", "P1", "CA"), order("7", "P2"))]
+        assert [field(answer, "MSA", 1) for answer in answers] == ["AE", "AA"]
+        eventually(lambda: [one["outcome"] for one in logged(system, "7")] == ["failed"])
+        assert 'cardiobus_hl7_messages_total{code="AE"} 1.0' in system.http.get("/metrics").text
+        system.stop()
+    with closing(sqlite3.connect(system.data_dir / "tables" / "worklist.sqlite")) as tables:
+        assert tables.execute("SELECT count(*) FROM hl7_contents").fetchone() == (1,)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from cardiobus_modality.catalogue import EMULATORS
-from cardiobus_modality.datasets import code
+from cardiobus_modality.datasets import code, dataset
 from cardiobus_modality.exam import typed_in
 from cardiobus_modality.station import Peer, Station
 from tests.hl7 import CONFIG, RECEIVER_PORT  # noqa: F401
@@ -87,7 +87,7 @@ def test_an_order_from_mllp_send_is_changed_performed_merged_and_reported_back(s
     # The hospital's receiver has been away all this time.
     eventually(lambda: any("Not sent to ehr" in one["fault"] for one in deliveries(system, survivor)))
     with Receiver(RECEIVER_PORT) as ehr:
-        eventually(lambda: len(ehr.about(placer)) == len(exam.objects) + 2, seconds=90)
+        eventually(lambda: len(ehr.about(placer)) == 3, seconds=90)
     assert statuses(ehr, placer) == ["IP", "CM"]
     assert {
         (field(one, "PID", 3), field(one, "PID", 5), field(one, "OBR", 4)) for one in ehr.about(placer)
@@ -95,12 +95,8 @@ def test_an_order_from_mllp_send_is_changed_performed_merged_and_reported_back(s
     (document,) = [obx[5] for obx in observations(ehr, placer) if obx[2] == "ED"]
     assert document.startswith("^AP^PDF^Base64^")
     assert base64.b64decode(document.split("^")[4]) == exam.objects[-1].EncapsulatedDocument.rstrip(b"\0")
-    measured = {float(obx[5]) for obx in observations(ehr, placer) if obx[2] == "NM"}
-    stored = {
-        float(one.NumericValue) for one in exam.objects[0].WaveformAnnotationSequence if "NumericValue" in one
-    }
-    assert stored
-    assert stored <= measured
+    # The strips of a stress test carry no findings.
+    assert sum(one["state"] == "skipped" for one in deliveries(system, survivor)) == len(exam.objects) - 1
 
 
 def test_a_report_is_repeated_until_it_is_accepted_and_the_next_waits(system, ehr):
@@ -159,8 +155,35 @@ def test_a_result_waits_for_its_order_and_is_withdrawn_if_the_link_was_wrong(sys
     assert system.http.post(f"/api/attention/{item['id']}/resolve", json=link).is_success
     assert {obx[11] for obx in eventually(lambda: observations(ehr, placer))} == {"P"}
     assert {field(one, "PID", 3) for one in ehr.about(placer)} == {patient}
+    stored = [one for one in exam.objects[0].WaveformAnnotationSequence if "NumericValue" in one]
+    measured = [float(obx[5]) for obx in observations(ehr, placer) if obx[2] == "NM"]
+    assert measured == [one.NumericValue for one in stored] != []
 
     correction = system.get("/api/corrections", study_instance_uid=exam.study_uid)["items"][0]
     assert system.http.post(f"/api/corrections/{correction['id']}/undo").is_success
     withdrawn = eventually(lambda: [obx for obx in observations(ehr, placer) if obx[11] == "W"])
     assert {obx[5] for obx in withdrawn if obx[2] in ("NM", "TX")} == {""}
+
+
+def test_a_recording_that_is_sent_again_changed_is_reported_as_a_correction(system, ehr):
+    patient, placer = placed(system)
+    device = device_of(system, "maclink")
+    exam = device.open_exam(
+        next(item for item in device.worklist(patient).items if item.PatientID == patient)
+    )
+    record(device, exam)
+    eventually(lambda: observations(ehr, placer))
+    device.store(exam.objects)
+    exam.objects[0].WaveformAnnotationSequence.append(
+        dataset(UnformattedTextValue="Confirmed | by Dr Example")
+    )
+    device.store(exam.objects)
+    eventually(
+        lambda: (
+            ["Confirmed \\F\\ by Dr Example", "C"] in [[obx[5], obx[11]] for obx in observations(ehr, placer)]
+        )
+    )
+    assert [one["purpose"] for one in deliveries(system, patient) if one["kind"] == "ecg"] == [
+        "correction",
+        "new",
+    ]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from anyascii import anyascii
-from pydicom.datadict import DicomDictionary
+from pydicom.datadict import dictionary_VR, keyword_dict
 
 START_DATE = "ScheduledProcedureStepStartDate"
 START_TIME = "ScheduledProcedureStepStartTime"
@@ -93,7 +93,7 @@ def _squeezed(heading: str) -> str:
 @cache
 def _meanings() -> dict[str, str]:
     keywords = {
-        entry[4].lower(): entry[4] for entry in DicomDictionary.values() if entry[0] in _VRS and entry[4]
+        name.lower(): name for name, tag in keyword_dict.items() if name and dictionary_VR(tag) in _VRS
     }
     keywords |= {meaning.lower(): meaning for meaning in HEADINGS if "_" not in meaning}
     return keywords | {

@@ -18,7 +18,9 @@ def find(paths: Iterable[Path]) -> Iterator[Path | Problem]:
             continue
         found = (file for file in path.rglob("*") if file.suffix.lower() in SUFFIXES and file.is_file())
         files = sorted(file for file in found if not file.name.startswith((".", "~$")))
-        yield from files or [Problem(str(path), f"the folder has no {', '.join(SUFFIXES)} files")]
+        yield from files
+        if not files:
+            yield Problem(str(path), f"the folder has no {', '.join(SUFFIXES)} files")
 
 
 def read(path: Path, options: spreadsheets.Options) -> list[Finding]:

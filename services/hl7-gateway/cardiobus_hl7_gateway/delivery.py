@@ -18,7 +18,7 @@ from cardiobus.messages.operations import Channel, OperationRecorded, Outcome
 from cardiobus.messages.parties import PatientKey
 from cardiobus.service import Service, UnitOfWork
 from cardiobus.settings.hl7 import Receiver, Report
-from cardiobus_hl7_gateway import recordings, reports, sending
+from cardiobus_hl7_gateway import metrics, recordings, reports, sending
 from cardiobus_hl7_gateway.recordings import Deleted, NothingToReport
 from cardiobus_hl7_gateway.sending import Answer
 
@@ -46,6 +46,7 @@ class Courier:
 
     def _send(self, report: Hl7Report, name: str, receiver: Receiver, work: UnitOfWork) -> None:
         def record(state: DeliveryState, fault: str = "") -> None:
+            metrics.REPORTS.labels(report.kind, state).inc()
             work.bus.request(RecordHl7Delivery(control_id=report.control_id, state=state, fault=fault))
 
         try:

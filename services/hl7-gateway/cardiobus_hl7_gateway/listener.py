@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from cardiobus import ports, proxy, tls
+from cardiobus import addresses, ports, proxy, tls
 from cardiobus.errors import Refused
 from cardiobus.settings.hl7 import Hl7Settings
 from cardiobus_hl7_gateway import mllp
@@ -91,6 +91,8 @@ class MllpListener:
             settings = self._settings()
             _tune(connection)
             address = proxy.caller_address(connection, settings.trusted_proxies)
+            if addresses.is_among(address, settings.trusted_proxies) and not settings.admits(address):
+                return  # The proxy's own health check.
             self._admit(address)
             if settings.tls:
                 connection = tls.server_context(settings.tls).wrap_socket(connection, server_side=True)

@@ -13,7 +13,7 @@ from cardiobus.hl7.parsing import MAX_MESSAGE_BYTES, Header
 from cardiobus.messages.hl7 import Hl7Outcome, Hl7Verdict
 from cardiobus.messages.operations import Channel, OperationRecorded, Outcome
 from cardiobus.service import Service
-from cardiobus_hl7_gateway import acknowledging, spool
+from cardiobus_hl7_gateway import acknowledging, metrics, spool
 from cardiobus_hl7_gateway.acknowledging import Result
 from cardiobus_hl7_gateway.mllp import Frame
 
@@ -60,6 +60,7 @@ class Reception:
         return [acknowledging.compose(header, code, result.verdict, settings.hl7, now) for code in due]
 
     def note_refusal(self, address: str, reason: str) -> None:
+        metrics.DROPPED.inc()
         log.warning("The HL7 connection from %s was closed. %s", address, reason)
         self._publish(
             OperationRecorded(
@@ -82,6 +83,7 @@ class Reception:
             return _not_kept(Condition.APPLICATION_INTERNAL_ERROR, refusal.reason)
 
     def _record(self, header: Header | None, address: str, result: Result) -> None:
+        metrics.RECEIVED.labels(result.application_code).inc()
         verdict = result.verdict
         ours = verdict.condition is Condition.APPLICATION_INTERNAL_ERROR
         self._publish(

@@ -135,9 +135,10 @@ class Hl7Settings(Listener):
     issuer: Identifier = Field(default="", description="The issuer of patient IDs that come without one.")
     application: str = Field(default="CARDIOBUS", description="Our name in MSH-3.")
     facility: str = Field(default="", description="Our facility in MSH-4.")
-    keep_days: int = Field(
+    keep_days: float = Field(
         default=90,
-        ge=1,
+        gt=0,
+        le=36_500,
         description="How long raw messages are kept. Failed ones stay until they are dealt with.",
     )
     fields: MovedFields = Field(

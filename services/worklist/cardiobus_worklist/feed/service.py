@@ -11,8 +11,6 @@ from cardiobus.messages.importing import ImportOrders
 from cardiobus.service import Service
 from cardiobus_worklist.feed import importing, intake, listing, log, retrying
 
-_RETENTION_SECONDS = 3600
-
 
 def register(service: Service) -> None:
     service.answers(ReceiveHl7, intake.receive)
@@ -21,4 +19,4 @@ def register(service: Service) -> None:
     service.answers(ListHl7Messages, listing.list_messages, read_only=True)
     service.answers(ShowHl7Message, listing.show_message, read_only=True)
     service.answers(ImportOrders, importing.import_orders)
-    service.every(_RETENTION_SECONDS, log.remove_old_messages)
+    service.every(service.settings.worklist.check_seconds, log.remove_old_messages)

@@ -115,10 +115,8 @@ def list_deliveries(request: ListHl7Deliveries, work: UnitOfWork) -> Page[Hl7Del
 def remove_old(work: UnitOfWork) -> None:
     before = clock.now() - timedelta(days=work.settings.hl7.keep_days)
     old = sa.select(deliveries.c.id).where(deliveries.c.queued_at < before, ~_WAITING).limit(_BATCH)
-    while (
-        not work.stopping.is_set()
-        and work.execute(deliveries.delete().where(deliveries.c.id.in_(old))).rowcount
-    ):
+    while not work.stopping.is_set() and (batch := work.all(old)):
+        work.execute(deliveries.delete().where(deliveries.c.id.in_([row.id for row in batch])))
         work.commit()
 
 

@@ -64,7 +64,11 @@ def _note(work: UnitOfWork, subject: dict[str, str], content: dict[str, Any], ve
     take_turn(work)
     news = {"content": content, "version": version}
     noted = work.insert(results).values(subject | news)
-    work.execute(noted.on_conflict_do_update(list(subject), set_=news, where=results.c.version <= version))
+    work.execute(
+        noted.on_conflict_do_update(
+            index_elements=list(subject), set_=news, where=results.c.version <= version
+        )
+    )
     for recording in recordings.of_study(work, subject["study_uid"]):
         _report_results(work, recording)
 

@@ -6,8 +6,6 @@ from cardiobus.messages.hl7 import FetchHl7Report, ListHl7Deliveries, RecordHl7D
 from cardiobus.service import Service
 from cardiobus_worklist.results import deliveries, reporting
 
-_RETENTION_SECONDS = 3600
-
 
 def register(service: Service) -> None:
     """Call it after the handlers that settle whose a recording is."""
@@ -16,4 +14,4 @@ def register(service: Service) -> None:
     service.answers(FetchHl7Report, deliveries.fetch)
     service.answers(RecordHl7Delivery, deliveries.record)
     service.answers(ListHl7Deliveries, deliveries.list_deliveries, read_only=True)
-    service.every(_RETENTION_SECONDS, deliveries.remove_old)
+    service.every(service.settings.worklist.check_seconds, deliveries.remove_old)
