@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 from dicomweb_client import DICOMwebClient
 from pydicom import Dataset, config
-from pynetdicom import AE, _config, build_role, evt
+from pynetdicom import AE, _config, build_context, build_role, evt
 from pynetdicom import sop_class as classes
 
 from tests.archive.samples import file_bytes, read
@@ -87,21 +87,28 @@ def get(system, contexts, level, root="Study", **keys):
     return final, received
 
 
-def move(system, contexts, level, **keys):
+@contextmanager
+def mover(system):
+    """Gives a function like `get` that retrieves by C-MOVE."""
     model = classes.StudyRootQueryRetrieveInformationModelMove
     received = []
     receiver = AE("RECEIVER")
-    for context in contexts:
-        receiver.add_supported_context(*context)
+    receiver.add_supported_context(classes.Verification)
     server = receiver.start_server(
         (system.host, RECEIVER_PORT), block=False, evt_handlers=_collector(received)
     )
-    try:
+
+    def move(system, contexts, level, **keys):
+        server.contexts = [build_context(*context) for context in contexts]
+        received.clear()
         with association(system, [(model,)]) as opened:
             *_, (final, _) = opened.send_c_move(identifier(level, **keys), "RECEIVER", model)
+        return final, list(received)
+
+    try:
+        yield move
     finally:
         server.shutdown()
-    return final, received
 
 
 def web(system):

@@ -1,5 +1,5 @@
 import pytest
-from pydicom import uid
+from pydicom import Dataset, uid
 
 from cardiobus.dicom.attributes import build
 from cardiobus.messages.archive import ListStudies, LocateReferenced, StoreInstance
@@ -27,7 +27,7 @@ def test_a_correction_reaches_every_way_out_and_can_be_undone(system):
     contexts = [(unknown.SOPClassUID, uid.ExplicitVRLittleEndian)]
     [got] = get(system, contexts, "STUDY", StudyInstanceUID=study)[1]
     [metadata] = web(system).retrieve_study_metadata(study)
-    for sent in (got, download(system, unknown.SOPInstanceUID), type(got).from_json(metadata)):
+    for sent in (got, download(system, unknown.SOPInstanceUID), Dataset.from_json(metadata)):
         assert (sent.PatientID, sent.PatientName) == (known.PatientID, "Przykład^Łukasz")
         assert sent.OriginalAttributesSequence[0].ModifiedAttributesSequence[0].PatientName == "Unknown^Male"
     assert (system.data_dir / versions(system, unknown)[0]["file"]["path"]).read_bytes() == file_bytes(

@@ -105,7 +105,7 @@ def test_metadata_with_its_bulk_data_is_the_whole_object(system):
     client = web(system)
     [metadata] = client.retrieve_study_metadata(uids[0])
     assert metadata["54000100"]["Value"][1]["54001010"]["BulkDataURI"].startswith(f"{system.url}/")
-    rebuilt = Dataset.from_json(metadata, lambda url: client.retrieve_bulkdata(url)[0])
+    rebuilt = Dataset.from_json(metadata, lambda url: bytes(client.retrieve_bulkdata(url)[0]))
     assert np.array_equal(rebuilt.waveform_array(1), dataset.waveform_array(1))
     assert rebuilt.WaveformAnnotationSequence == dataset.WaveformAnnotationSequence
 

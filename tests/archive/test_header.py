@@ -1,12 +1,14 @@
 import contextlib
+import struct
 import zlib
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydicom import uid
+from pydicom.encaps import encapsulate
 
-from cardiobus.dicom import part10
+from cardiobus.dicom import elements, part10
 from cardiobus.dicom.attributes import text
 from cardiobus.dicom.decoding import MAX_DEPTH
 from cardiobus.dicom.elements import MalformedObject
@@ -78,3 +80,32 @@ def test_damage_anywhere_is_either_read_or_named(tmp_path_factory, name, offset,
     with contextlib.suppress(MalformedObject):
         assert set(read_header(path, TAGS).attributes) <= {f"{tag:08X}" for tag in {*TAGS, 0x00080005}}
         read_metadata(path)
+
+
+def test_nesting_through_sequences_of_unknown_vr_is_limited(tmp_path):
+    opening = struct.pack("<HH2sHiHHi", 0x0041, 0x1001, b"UN", 0, -1, 0xFFFE, 0xE000, -1)
+    inside = struct.pack("<HHiHHi", 0x0041, 0x1001, -1, 0xFFFE, 0xE000, -1)
+    with pytest.raises(MalformedObject, match="nested more than"):
+        header_of(tmp_path, file_bytes(make_object()) + opening + inside * 5000)
+
+
+def test_a_file_cut_anywhere_inside_an_open_sequence_is_refused(tmp_path):
+    start, tail = file_bytes(make_object()), nested(3, defined=False)
+    for length in range(8, len(tail)):
+        with pytest.raises(MalformedObject, match="cut short"):
+            header_of(tmp_path, start + tail[:length])
+
+
+def test_endless_tiny_elements_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(elements, "MAX_ELEMENTS", 1000)
+    opening = nested(1, defined=False)[:20]
+    with pytest.raises(MalformedObject, match="1,000 elements"):
+        header_of(tmp_path, file_bytes(make_object()) + opening + b"\x41\0\1\x10SH\0\0" * 5000)
+
+
+def test_compressed_frames_are_not_mistaken_for_elements(tmp_path, monkeypatch):
+    monkeypatch.setattr(elements, "MAX_ELEMENTS", 1000)
+    dataset = make_object(
+        uid.RLELossless, PatientID="7", BitsAllocated=8, PixelData=encapsulate([bytes(9000)] * 200)
+    )
+    assert text(header_of(tmp_path, file_bytes(dataset)).attributes, "PatientID") == "7"

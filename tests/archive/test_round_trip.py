@@ -9,7 +9,7 @@ from pydicom import uid
 from cardiobus.dicom.outgoing import Outgoing, file_chunks
 from cardiobus.dicom.part10 import read_meta
 from tests.archive import peers
-from tests.archive.peers import get, move, upload, web
+from tests.archive.peers import get, mover, upload, web
 from tests.archive.samples import content, fresh, read, sample, storable_samples
 from tests.support.orthanc import Orthanc
 from tests.support.samples import run_tool
@@ -42,7 +42,13 @@ def serve(system, data, key):
             system.http.post(f"{path}/serve").raise_for_status()
 
 
-def test_every_sample_comes_back_by_move_get_and_wado(system):
+@pytest.fixture
+def move(system):
+    with mover(system) as move:
+        yield move
+
+
+def test_every_sample_comes_back_by_move_get_and_wado(system, move):
     client, checked = web(system), 0
     for syntax, objects in rounds():
         for key, data in objects.items():

@@ -3,7 +3,6 @@
 from typing import Any
 
 import sqlalchemy as sa
-from cardiobus.service import UnitOfWork
 
 from cardiobus.dicom.attributes import Attributes, build, text
 from cardiobus.dicom.matching import BadKey, contains, fold, key_condition, text_key
@@ -11,6 +10,7 @@ from cardiobus.errors import Refused
 from cardiobus.messages.archive import InstanceDetails, ListInstances, ListStudies, Study
 from cardiobus.messages.base import Page, Paging
 from cardiobus.messages.parties import PatientKey
+from cardiobus.service import UnitOfWork
 from cardiobus_archive import counts, queries
 from cardiobus_archive.levels import Level
 from cardiobus_archive.records import SERVED, details_of
@@ -57,9 +57,9 @@ def list_instances(request: ListInstances, work: UnitOfWork) -> Page[InstanceDet
         # Objects without a patient ID are not one patient's history.
         return Page[InstanceDetails](items=[], total=0)
     if request.sop_class_uids:
-        where.append(instances.c.sop_class_uid.in_(request.sop_class_uids))
+        where.append(instances.c.sop_class_uid.in_([text_key(uid) for uid in request.sop_class_uids]))
     if request.recorded_before:
-        where.append(instances.c.recorded_at < request.recorded_before)
+        where.append(instances.c.recorded_at < text_key(request.recorded_before))
     order = [column.desc() if request.newest_first else column for column in instances.c["recorded_at", "id"]]
     records, total = page_of(work, SERVED.where(*where).order_by(*order), request)
     return Page[InstanceDetails](items=[details_of(record) for record in records], total=total)

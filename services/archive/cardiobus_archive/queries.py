@@ -23,6 +23,8 @@ Condition = sa.ColumnElement[bool]
 Row = sa.Row[Any]
 
 MAX_ANSWERS = 1000
+# Rows that are read to match keys which have no column.
+MAX_SCANNED = 20_000
 
 _COLUMNS = STUDY_COLUMNS | {
     "SeriesInstanceUID": instances.c.series_instance_uid,
@@ -67,6 +69,9 @@ def find(request: FindInArchive, work: UnitOfWork) -> ArchiveMatches:
     limit = min(request.limit, MAX_ANSWERS)
     try:
         statement = _SOURCES[level].where(*conditions(level, identifier, work))
+        if level in (Level.SERIES, Level.IMAGE) and not _is_narrow(identifier):
+            # Always true. It has SQLite walk the date index where it would sort every object.
+            statement = statement.where(studies.c.date >= "")
         statement = statement.order_by(*order(level, identifier))
         # A key that the index does not hold is unsupported, which means ignored (PS3.4 C.2.2.1.3).
         rest = {tag: key for tag, key in _INDEXES[level].rest(identifier).items() if tag in HELD[level]}
@@ -101,11 +106,15 @@ def conditions(level: Level, identifier: Attributes, work: UnitOfWork) -> list[C
 def order(level: Level, identifier: Attributes) -> list[sa.ColumnElement[Any]]:
     """Studies newest first; within a study, objects in the order received."""
     date: sa.ColumnElement[Any] = studies.c.date
-    if any(key_values(identifier, keyword) for keyword in (*_NARROW_KEYS, *_UIDS)):
+    if _is_narrow(identifier):
         # Or the database may walk the whole date index to save sorting a handful of rows.
         date = date + ""
     newest = [date.desc(), studies.c.time.desc(), studies.c.id.desc()]
     return newest if level in (Level.PATIENT, Level.STUDY) else [*newest, instances.c.id]
+
+
+def _is_narrow(identifier: Attributes) -> bool:
+    return any(key_values(identifier, keyword) for keyword in (*_NARROW_KEYS, *_UIDS))
 
 
 def _level(request: FindInArchive) -> Level:
@@ -117,13 +126,12 @@ def _level(request: FindInArchive) -> Level:
 
 
 def _scan(work: Transaction, statement: sa.Select[Any]) -> Iterator[Row]:
-    offset = 0
-    while True:
+    for offset in range(0, MAX_SCANNED, _SCAN_ROWS):
         rows = work.all(statement.offset(offset).limit(_SCAN_ROWS))
         yield from rows
         if len(rows) < _SCAN_ROWS:
             return
-        offset += _SCAN_ROWS
+    raise Refused("Too much to search: add a patient, date or UID key", status=statuses.OUT_OF_RESOURCES)
 
 
 def _dataset(level: Level, row: Row) -> Attributes:

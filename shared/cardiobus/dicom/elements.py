@@ -18,8 +18,10 @@ PIXEL_DATA = 0x7FE00010
 
 _VRS = {bytes([a, b]): chr(a) + chr(b) for a in range(65, 91) for b in range(65, 91)}
 _UNPACK = {True: struct.Struct("<HHI").unpack_from, False: struct.Struct(">HHI").unpack_from}
-# One level of nesting takes at least an element header and an item header.
-_BYTES_PER_LEVEL = 16
+_UNPACK_SHORT = {True: struct.Struct("<HH2sH").unpack_from, False: struct.Struct(">HH2sH").unpack_from}
+_SHORT_VRS = frozenset(code for code, vr in _VRS.items() if vr not in LONG)
+_OPEN = b"\xff" * 4
+_WINDOW_BYTES = 4096
 
 
 class MalformedObject(ValueError):
@@ -73,6 +75,16 @@ def element_header(tag: int, vr: str, length: int, encoding: Encoding) -> bytes:
     return struct.pack(f"{order}HH2sH", group, number, vr.encode(), length)
 
 
+def _check_depth(depth: int) -> None:
+    if depth > MAX_DEPTH:
+        raise LimitExceeded(f"Sequences are nested more than {MAX_DEPTH} deep")
+
+
+def _room(depth: int) -> int:
+    """The fewest bytes in which a value at this depth can nest too deep: two headers for each level."""
+    return (MAX_DEPTH - depth) * 16
+
+
 class Walker:
     def __init__(self, stream: BinaryIO, size: int) -> None:
         self.stream = stream
@@ -85,9 +97,7 @@ class Walker:
         return Encoding(self.stream.read(2) not in _VRS, declared.little)
 
     def span_at(self, offset: int, encoding: Encoding, depth: int = 0) -> Span:
-        self._budget -= 1
-        if self._budget < 0:
-            raise LimitExceeded(f"The dataset has more than {MAX_ELEMENTS:,} elements")
+        self._spend(1)
         self.stream.seek(offset)
         head = self.stream.read(12)
         if len(head) < 8:
@@ -122,8 +132,7 @@ class Walker:
     def children(self, parent: Span) -> Iterator[Span]:
         """The items of a sequence, the fragments of pixel data, or the elements of an item."""
         depth = parent.depth + (parent.tag != ITEM)
-        if depth > MAX_DEPTH:
-            raise LimitExceeded(f"Sequences are nested more than {MAX_DEPTH} deep")
+        _check_depth(depth)
         offset, encoding = parent.value_start, parent.inner_encoding
         limit = None if parent.length is None else offset + parent.length
         while limit is None or offset + 8 <= limit:
@@ -138,33 +147,69 @@ class Walker:
 
     def end_of(self, span: Span) -> int:
         if span.end is None:
-            for _ in self.children(span):
-                pass
-        assert span.end is not None
+            span.end = self._find_end(span)
         return span.end
 
     def check_nesting(self, span: Span) -> None:
         """Refuse what is nested too deep, looking only into values long enough to be so."""
-        if span.length is not None and span.length < (MAX_DEPTH - span.depth) * _BYTES_PER_LEVEL:
-            return
-        if span.tag != ITEM and not self.holds_items(span):
-            return
-        try:
-            for child in self.children(span):
-                self.check_nesting(child)
-        except MalformedObject as error:
-            # Where the length is stated, damage inside does not hide what follows.
-            if span.length is None or isinstance(error, LimitExceeded):
+        if span.length is None:
+            self.end_of(span)
+        elif span.length >= _room(span.depth) and (span.tag == ITEM or self._holds_items(span)):
+            try:
+                for child in self.children(span):
+                    self.check_nesting(child)
+            except LimitExceeded:
                 raise
+            except MalformedObject:
+                return  # Where the length is stated, damage inside does not hide what follows.
 
-    def holds_items(self, span: Span) -> bool:
+    def _find_end(self, span: Span) -> int:
+        """Where a value of undefined length ends. Every received object passes here, hence the flat loop."""
+        encoding, offset = span.inner_encoding, span.value_start
+        unpack, short_vrs = _UNPACK_SHORT[encoding.little], () if encoding.implicit else _SHORT_VRS
+        _check_depth(span.depth)
+        # Sequences and items that are open, counted from the top of the dataset.
+        outside = 2 * span.depth - (span.tag == ITEM)
+        level, window, window_start, last = outside + 1, b"", offset, -1
+        steps, fragments = 0, span.tag == PIXEL_DATA or span.vr in ("OB", "OW")
+        while level > outside:
+            steps += 1
+            if (at := offset - window_start) > last:
+                self._spend(steps)
+                window, window_start, at, steps = self._window(offset), offset, 0, 0
+                last = max(len(window) - 12, 0)
+            group, number, vr, length = unpack(window, at)
+            if group != 0xFFFE and vr in short_vrs:
+                offset += 8 + length
+            elif group == 0xFFFE and number != 0xE000:
+                offset, level = offset + 8, level - 1
+            elif window.startswith(_OPEN, at + 4) or (vr == b"SQ" and window.startswith(_OPEN, at + 8)):
+                offset, level = offset + (12 if vr == b"SQ" else 8), level + 1
+                _check_depth((level + 1) // 2)
+            else:
+                inner = self.span_at(offset, encoding, (level + 1) // 2)
+                if not (fragments and inner.length):
+                    self.check_nesting(inner)
+                offset = self.end_of(inner)
+        return offset
+
+    def _window(self, offset: int) -> bytes:
+        window = self.read(offset, offset + _WINDOW_BYTES)
+        if len(window) < 8:
+            raise MalformedObject("The dataset is cut short")
+        return window
+
+    def _spend(self, elements: int) -> None:
+        self._budget -= elements
+        if self._budget < 0:
+            raise LimitExceeded(f"The dataset has more than {MAX_ELEMENTS:,} elements")
+
+    def _holds_items(self, span: Span) -> bool:
         """Whether the element is a sequence, going by its bytes where the VR is not given."""
         if span.vr not in ("", "UN") or span.tag == PIXEL_DATA:
             return span.vr == "SQ"
-        if span.length is None:
-            return True
         self.stream.seek(span.value_start)
-        return span.length >= 8 and self.stream.read(4) == b"\xfe\xff\x00\xe0"
+        return self.stream.read(4) == b"\xfe\xff\x00\xe0"
 
     def value(self, span: Span) -> bytes:
         return self.read(span.value_start, self.end_of(span))
