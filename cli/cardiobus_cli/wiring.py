@@ -15,7 +15,7 @@ def open_bus(settings: Settings) -> Bus:
     if settings.broker_url:
         from cardiobus.bus.rabbit import RabbitBus
 
-        return RabbitBus(settings.broker_url.get_secret_value(), settings.queues.stream_days)
+        return RabbitBus(settings.broker_url.get_secret_value(), settings.queues)
     from cardiobus.bus.local import LocalBus
 
     return LocalBus(settings.data_dir, settings.queues.stream_days)

@@ -24,11 +24,12 @@ from cardiobus.bus.rabbit_requests import JSON, Asker, Server
 from cardiobus.messages.envelope import Envelope
 from cardiobus.messages.queues import DeadLetter, QueueState
 from cardiobus.messages.routing import SERVICES
+from cardiobus.settings import QueueSettings
 
 
 class RabbitBus(Bus):
-    def __init__(self, url: str, stream_days: int) -> None:
-        self._link = Link(url, stream_days, self._attach)
+    def __init__(self, url: str, settings: QueueSettings) -> None:
+        self._link = Link(url, settings, self._attach)
         self._asker = Asker(self._link)
         self._servers: dict[str, list[Server]] = {}
         self._confirming: AbstractChannel | None = None

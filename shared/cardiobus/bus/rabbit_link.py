@@ -19,6 +19,7 @@ from yarl import URL
 from cardiobus import clock
 from cardiobus.bus import rabbit_topology as topology
 from cardiobus.errors import Unavailable
+from cardiobus.settings import QueueSettings
 
 log = logging.getLogger(__name__)
 
@@ -51,10 +52,12 @@ async def watch(channel: AbstractChannel, on_loss: Callable[[], None]) -> None:
 
 
 class Link:
-    def __init__(self, url: str, stream_days: int, on_session: Callable[[Session], Awaitable[None]]) -> None:
+    def __init__(
+        self, url: str, settings: QueueSettings, on_session: Callable[[Session], Awaitable[None]]
+    ) -> None:
         given = URL(url)
         self._url = given.with_query({"heartbeat": str(_HEARTBEAT_SECONDS), **given.query})
-        self._stream_days = stream_days
+        self.settings = settings
         self._on_session = on_session
         self.loop = asyncio.new_event_loop()
         self.session: Session | None = None
@@ -145,7 +148,7 @@ class Link:
     async def _declare(self, session: Session) -> None:
         try:
             async with await session.channel() as channel:
-                await topology.declare_stream(channel, self._stream_days)
+                await topology.declare_stream(channel, self.settings.stream_days)
         except ChannelPreconditionFailed:
             log.warning("The stream keeps the retention it was made with; change it with a RabbitMQ policy")
         async with await session.channel() as channel:

@@ -1,4 +1,4 @@
-"""Requests and their answers over RabbitMQ. This is the hot path, so it uses aio-pika's underlying channel."""
+"""Requests and their answers over RabbitMQ. The hot path, so it uses aio-pika's underlying channel."""
 
 import asyncio
 import itertools
@@ -96,7 +96,7 @@ class Server:
             return
         self._session = session
         channel = await session.channel(vital=True)
-        await topology.declare_request_queue(channel, self._queue)
+        await topology.declare_request_queue(channel, self._queue, self._link.settings.replicate_requests)
         await channel.set_qos(prefetch_count=self._threads)
         underlay = await channel.get_underlay_channel()
         consuming = await underlay.basic_consume(self._queue, self._on_request)

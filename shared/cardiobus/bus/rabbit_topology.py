@@ -52,6 +52,7 @@ async def declare_event_queue(channel: AbstractChannel, service: str) -> None:
         await queue.bind(EVENTS, event)
 
 
-async def declare_request_queue(channel: AbstractChannel, name: str) -> None:
+async def declare_request_queue(channel: AbstractChannel, name: str, replicated: bool) -> None:
     """Requests are not persistent and expire, but 4.3 refuses a shared queue that is not durable."""
-    await channel.declare_queue(name, durable=True, arguments={"x-queue-type": "classic"})
+    kind = "quorum" if replicated else "classic"
+    await channel.declare_queue(name, durable=True, arguments={"x-queue-type": kind})

@@ -40,6 +40,10 @@ class MonitorSettings(Section):
 
 class QueueSettings(Section):
     stream_days: int = Field(default=30, ge=1, description="How long the event stream keeps a message.")
+    replicate_requests: bool = Field(
+        default=False,
+        description="For a cluster, from its first start: request queues outlast a node, but are slower.",
+    )
 
 
 class Settings(Section):
