@@ -20,7 +20,8 @@ def create_app(service: Service) -> FastAPI:
     for module in pkgutil.iter_modules(api.__path__):
         app.include_router(importlib.import_module(f"{api.__name__}.{module.name}").router, prefix="/api")
     pages.install(app)
-    dicomweb.install(app, service)
     access.install(app, service)
+    # After the gate, so that its CORS headers are on a 401 too.
+    dicomweb.install(app, service)
     app.add_middleware(VisitMiddleware, service=service)
     return app
