@@ -1,5 +1,6 @@
 """A device, and a listener for what cardiobus sends, both plain pynetdicom."""
 
+import threading
 from contextlib import contextmanager
 
 from pydicom import Dataset
@@ -63,6 +64,9 @@ class Device:
             yield association
         finally:
             self._open = None
+            # pynetdicom answers a report on a thread of its own, and hangs if released meanwhile.
+            for thread in self.inbox.threads:
+                thread.join(10)
             association.release()
 
     def create(self, uid, attributes):
@@ -105,6 +109,7 @@ class Inbox:
     def __init__(self):
         self.events = []
         self.steps = []
+        self.threads = []
         self.refused = set()
         self.handlers = [
             (evt.EVT_N_EVENT_REPORT, self._report),
@@ -127,6 +132,7 @@ class Inbox:
             server.shutdown()
 
     def _report(self, event):
+        self.threads.append(threading.current_thread())
         if event.event_information.TransactionUID in self.refused:
             return 0x0110, None
         self.events.append(event)

@@ -5,9 +5,10 @@ from pydicom import dcmread
 from pydicom.uid import generate_uid
 
 from cardiobus.dicom.attributes import text
-from tests.steps import CONFIG, PORTS  # noqa: F401
+from tests.steps import CONFIG, PORTS
 from tests.steps.peers import Device, Inbox, dataset, new_step
 from tests.support.samples import sample
+from tests.support.system import System
 from tests.support.waiting import eventually
 
 
@@ -75,7 +76,7 @@ def test_only_a_second_recorder_is_kept_out_of_an_open_study(system):
     assert system.get("/api/steps", study_instance_uid=study)["total"] == 4
 
 
-def test_of_two_racing_recorders_one_wins(system):
+def race_recorders(system):
     studies = [generate_uid() for _ in range(8)]
 
     def start_all(title):
@@ -84,8 +85,11 @@ def test_of_two_racing_recorders_one_wins(system):
             return [recorder.create(generate_uid(), new_step(study)) for study in studies]
 
     with ThreadPoolExecutor() as pool:
-        statuses = list(zip(*pool.map(start_all, ["REC1", "REC2"]), strict=True))
-    assert all(sorted(pair) == [0, 0xA300] for pair in statuses)
+        return [sorted(pair) for pair in zip(*pool.map(start_all, ["REC1", "REC2"]), strict=True)]
+
+
+def test_of_two_racing_recorders_one_wins(system):
+    assert race_recorders(system) == [[0, 0xA300]] * 8
 
 
 def test_strict_device_may_report_only_on_studies_that_we_shared(system):
@@ -173,3 +177,15 @@ def test_steps_wait_for_their_receiver_and_reach_it_in_order(system, cart):
     ]
     assert received[0].PatientName == "Müller^Zoë"
     assert own not in dict(ris.steps)
+
+
+def test_steps_need_no_worklist_service_and_a_second_instance_changes_nothing(tmp_path):
+    system = System(tmp_path, "rabbitmq", CONFIG, separate=True)
+    try:
+        system.prepare()
+        system.start("dicom-gateway", "mpps", "mpps#2", wait=False)
+        cart = Device(system, "CART")
+        assert cart.set(eventually(cart.start, seconds=90), "COMPLETED") == 0
+        assert race_recorders(system) == [[0, 0xA300]] * 8
+    finally:
+        system.__exit__()

@@ -55,7 +55,9 @@ class Forwarder:
     def _attempt(self, title: str) -> bool:
         batch: Sequence[Record] = []
         try:
-            if batch := _within_size(self._due(title, CopyState.QUEUED)):
+            queued = self._due(title, CopyState.QUEUED)
+            # After a failure one object goes alone: cheap if the PACS is away, and telling if it is not.
+            if batch := queued[:1] if self._failures[title] else _within_size(queued):
                 with self._service.work() as work:
                     _send(work, title, batch)
             if batch := self._due(title, CopyState.SENT, CopyState.ASKED):
