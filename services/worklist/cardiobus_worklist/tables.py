@@ -9,10 +9,18 @@ from cardiobus.database.columns import Moment, Serial, Text, new_metadata
 
 metadata = new_metadata()
 
+_DOUBLINGS = frozenset(2**power for power in range(8, 17))
+
 
 def take_turn(work: Transaction) -> None:
     """One change at a time, as in SQLite: a merge must not pass an object on its way to the merged ID."""
     work.lock("patients")
+
+
+def note_growth(work: Transaction, orders_so_far: int) -> None:
+    """An import outruns autovacuum, and Postgres then plans queries for tables that it takes for empty."""
+    if work.on_postgres and orders_so_far in _DOUBLINGS:
+        work.execute(sa.text("ANALYZE (SKIP_LOCKED) patients, orders, scheduled_steps, stations"))
 
 
 def _texts(*names: str, index: bool = False) -> list[sa.Column[str]]:

@@ -16,7 +16,7 @@ from cardiobus_worklist.identity import ownership, registration
 from cardiobus_worklist.orders import editing, lookup, records
 from cardiobus_worklist.orders.records import Order
 from cardiobus_worklist.patients import Patient
-from cardiobus_worklist.tables import performed, recordings
+from cardiobus_worklist.tables import note_growth, performed, recordings
 
 _EDITING = (OrderAction.NEW, OrderAction.CHANGE)
 
@@ -68,6 +68,7 @@ def _create(change: OrderChange, known: Patient | None, work: UnitOfWork) -> App
     records.save(work, order)
     if order.flags:
         _raise_flags(order, work)
+    note_growth(work, order.row)
     # A recording may have overtaken its order.
     ownership.review_study(work, order.study_uid)
     return Applied(outcome=Effect.CREATED, patient=patient.key, study_instance_uid=order.study_uid)

@@ -59,7 +59,7 @@ class Schedule:
 
         of_step = self._of_step
         if (self._of_order.keys() | self._of_patient.keys()) - {*but, *_BROAD}:
-            # The same test in a form that has no index: SQLite would walk every step on offer to spare a sort.
+            # The same test in a form with no index, or SQLite walks every step on offer to spare a sort.
             of_step = of_step | {STATUS: steps.c.offered != sa.false()}
         wanted, of_order = kept(of_step), kept(self._of_order)
         # As subqueries, so that SQLite starts from these few rows and not from every step in order.
