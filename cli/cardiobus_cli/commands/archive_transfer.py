@@ -51,8 +51,8 @@ def import_files(
                 else:
                     stored += 1
                 bar.advance(task)
-    for file, cause in () if as_json else (problems["conflicts"] | problems["failed"]).items():
-        print(printable(f"{file}: {cause}"))
+    for name, cause in () if as_json else (problems["conflicts"] | problems["failed"]).items():
+        print(printable(f"{name}: {cause}"))
     sizes = {kind: len(found) for kind, found in problems.items()}
     sentence = "{skipped} skipped as not DICOM objects, {conflicts} in conflict, {failed} failed.".format_map(
         sizes

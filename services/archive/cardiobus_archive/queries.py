@@ -109,7 +109,7 @@ def order(level: Level, identifier: Attributes) -> list[sa.ColumnElement[Any]]:
     if _is_narrow(identifier):
         # Or the database may walk the whole date index to save sorting a handful of rows.
         date = date + ""
-    newest = [date.desc(), studies.c.time.desc(), studies.c.id.desc()]
+    newest: list[sa.ColumnElement[Any]] = [date.desc(), studies.c.time.desc(), studies.c.id.desc()]
     return newest if level in (Level.PATIENT, Level.STUDY) else [*newest, instances.c.id]
 
 

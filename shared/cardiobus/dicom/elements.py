@@ -154,7 +154,7 @@ class Walker:
         """Refuse what is nested too deep, looking only into values long enough to be so."""
         if span.length is None:
             self.end_of(span)
-        elif span.length >= _room(span.depth) and (span.tag == ITEM or self._holds_items(span)):
+        elif span.length >= _room(span.depth) and (span.tag == ITEM or self.holds_items(span)):
             try:
                 for child in self.children(span):
                     self.check_nesting(child)
@@ -204,7 +204,7 @@ class Walker:
         if self._budget < 0:
             raise LimitExceeded(f"The dataset has more than {MAX_ELEMENTS:,} elements")
 
-    def _holds_items(self, span: Span) -> bool:
+    def holds_items(self, span: Span) -> bool:
         """Whether the element is a sequence, going by its bytes where the VR is not given."""
         if span.vr not in ("", "UN") or span.tag == PIXEL_DATA:
             return span.vr == "SQ"

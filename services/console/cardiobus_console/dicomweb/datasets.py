@@ -91,7 +91,7 @@ def _number(value: Any) -> Any:
 
 def _add_attributes(parent: ElementTree.Element, dataset: Attributes) -> None:
     for tag, element in dataset.items():
-        node = ElementTree.SubElement(parent, "DicomAttribute", tag=tag, vr=element["vr"])
+        node = ElementTree.SubElement(parent, "DicomAttribute", {"tag": tag, "vr": element["vr"]})
         if keyword := keyword_for_tag(int(tag, 16)):
             node.set("keyword", keyword)
         if "BulkDataURI" in element:

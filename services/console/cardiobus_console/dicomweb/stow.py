@@ -3,6 +3,7 @@
 import asyncio
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
@@ -21,6 +22,9 @@ from cardiobus.messages.parties import Caller
 from cardiobus_console.access import Operator
 from cardiobus_console.dicomweb import datasets, media, objects
 from cardiobus_console.visit import Visit
+
+if TYPE_CHECKING:
+    from python_multipart.multipart import MultipartCallbacks
 
 router = APIRouter()
 
@@ -70,14 +74,12 @@ class Upload:
         self._archive_away = False
         self._ended = False
         boundary = _boundary(request)
-        self._parser = boundary and MultipartParser(
-            boundary,
-            {
-                "on_part_data": lambda data, start, end: self._write(memoryview(data)[start:end]),
-                "on_part_end": self._end_part,
-                "on_end": lambda: setattr(self, "_ended", True),
-            },
-        )
+        callbacks: MultipartCallbacks = {
+            "on_part_data": self._part_data,
+            "on_part_end": self._end_part,
+            "on_end": self._end,
+        }
+        self._parser = MultipartParser(boundary, callbacks) if boundary else None
 
     def feed(self, data: bytes, last: bool) -> None:
         if not self._parser:
@@ -91,6 +93,12 @@ class Upload:
             raise HTTPException(400, "The body does not follow its multipart boundary") from None
         if last and not (self._ended and self.results):
             raise HTTPException(400, "The body has no part, or ends before its closing boundary")
+
+    def _part_data(self, data: bytes, start: int, end: int) -> None:
+        self._write(memoryview(data)[start:end])
+
+    def _end(self) -> None:
+        self._ended = True
 
     def _write(self, data: memoryview) -> Receipt:
         if self._receipt is None:
