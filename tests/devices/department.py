@@ -1,17 +1,14 @@
 """One configuration for the device tests, and the emulators that go with it."""
 
 import dataclasses
-import email
 import secrets
-from io import BytesIO
-
-import pydicom
 
 from cardiobus_modality import hospital
 from cardiobus_modality.catalogue import EMULATORS
 from cardiobus_modality.checklist import Failed
 from cardiobus_modality.hospital import Order, Patient
 from cardiobus_modality.station import Peer, Station
+from tests.support import dicomweb
 from tests.support.ports import free_port
 from tests.support.waiting import eventually
 
@@ -48,7 +45,12 @@ CONFIG = {
             {"ae_title": "OLD_PACS", "services": ["store", "commit"]},
         ],
     },
-    "commit": {"wait_seconds": 1, "retry_seconds": 1},
+    "dose": {
+        "private_tags": [
+            {"creator": "A MAKER", "tag": "0033,xx05", "quantity": "dap_gy_cm2", "unit": "cGy.cm2"}
+        ]
+    },
+    "commit": {"wait_seconds": 1},
     "hl7": {
         "procedures": [{"code": "STRESS", "modality": "ECG", "protocol": "CSO_BRUCE"}],
         "receivers": {"hospital": {"host": HOST, "port": HOSPITAL_PORT}},
@@ -112,19 +114,11 @@ def await_dose(system, study_uid, **expected):
 
 
 def instances(system, study_uid):
-    response = system.http.get(f"/dicom-web/studies/{study_uid}/instances")
-    response.raise_for_status()
-    return {each["00080018"]["Value"][0] for each in response.json()} if response.content else set()
+    return set(dicomweb.instances(system, study_uid))
 
 
 def retrieved(system, sent):
-    """The stored object, as WADO-RS gives it."""
-    path = f"studies/{sent.StudyInstanceUID}/series/{sent.SeriesInstanceUID}/instances/{sent.SOPInstanceUID}"
-    accept = 'multipart/related; type="application/dicom"; transfer-syntax=*'
-    response = system.http.get(f"/dicom-web/{path}", headers={"Accept": accept}).raise_for_status()
-    whole = f"Content-Type: {response.headers['content-type']}\r\n\r\n".encode() + response.content
-    (part,) = email.message_from_bytes(whole).get_payload()
-    return pydicom.dcmread(BytesIO(part.get_payload(decode=True)))
+    return dicomweb.retrieved(system, sent.StudyInstanceUID, sent.SeriesInstanceUID, sent.SOPInstanceUID)
 
 
 def step(system, exam):
@@ -138,3 +132,7 @@ def status_of(action):
     except Failed as failure:
         return failure.status
     return 0
+
+
+def needing_attention(system):
+    return {item["study_instance_uid"] for item in system.get("/api/attention", limit=1000)["items"]}

@@ -13,15 +13,12 @@ from pathlib import Path
 import psutil
 import psycopg
 
+from tests.support.ports import free_port
+
 RABBITMQ = shutil.which("rabbitmq-server", path="/usr/lib/rabbitmq/bin" + os.pathsep + os.environ["PATH"])
 _POSTGRES_FOLDERS = sorted(map(str, Path("/usr/lib/postgresql").glob("*/bin")), reverse=True)
 INITDB = shutil.which("initdb", path=os.pathsep.join([*_POSTGRES_FOLDERS, os.environ["PATH"]]))
 START_SECONDS = 180
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def listens(port):
