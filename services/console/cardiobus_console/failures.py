@@ -21,7 +21,7 @@ STATUSES = {
 
 
 def install(app: FastAPI) -> None:
-    for kind in (Refused, Unavailable, RequestValidationError, HTTPException):
+    for kind in (Refused, Unavailable, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, _answer)
 
 
@@ -35,7 +35,10 @@ def describe(error: Exception) -> tuple[int, str]:
             f"{'.'.join(map(str, each['loc'][1:])) or 'body'}: {each['msg']}" for each in error.errors()
         )
         return 422, "; ".join(problems)
-    return 503, str(error)
+    if isinstance(error, Unavailable):
+        return 503, str(error)
+    # The text of an unexpected exception could hold anything, so it stays in the log.
+    return 500, "This is a fault in cardiobus. The console's log says where it happened"
 
 
 async def _answer(request: Request, error: Exception) -> Response:

@@ -21,7 +21,7 @@ ROUND_JOIN = 1
 def to_pdf(sheets: Iterable[Sheet]) -> bytes:
     glyphs = _load_fonts()
     output = io.BytesIO()
-    canvas = Canvas(output, pageCompression=1, initialFontName=REGULAR)
+    canvas = Canvas(output, pageCompression=1)
     canvas.setCreator("cardiobus")
     canvas.setViewerPreference("PrintScaling", "None")
     for sheet in sheets:

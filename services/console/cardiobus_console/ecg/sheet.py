@@ -20,7 +20,7 @@ GRID_LEFT, GRID_TOP, GRID_WIDTH, GRID_HEIGHT = 15.0, 50.0, 265, 150
 TRACE_LEFT = GRID_LEFT + 10
 SCREEN_ROW_HEIGHT = 25
 CONTINUED_LINES = 38
-TRACE_PEN = 0.25
+TRACE_PEN = 0.3
 
 
 def draw(recording: Recording, pages: list[Page], index: int, *, paper: bool) -> Sheet:

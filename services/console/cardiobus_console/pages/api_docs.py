@@ -61,7 +61,9 @@ def _operation(method: str, path: str, described: Schema, schemas: Schema) -> Op
         "Body": _members(_content(described.get("requestBody", {})), schemas),
         "Answer": _members(_content(answer), schemas),
     }
-    return Operation(method.upper(), path, described["summary"], described.get("description", ""), members)
+    return Operation(
+        method.upper(), path, described["summary"].capitalize(), described.get("description", ""), members
+    )
 
 
 def _content(described: Schema) -> Schema:

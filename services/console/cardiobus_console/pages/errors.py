@@ -22,7 +22,7 @@ def wants_page(request: Request) -> bool:
 def error_page(request: Request, status: int, reason: str) -> Response:
     context = {
         "headline": _HEADLINES.get(status, "That did not work"),
-        "reason": reason,
+        "reason": "There is no page at this address." if reason == HTTPStatus.NOT_FOUND.phrase else reason,
         "passing": status == HTTPStatus.SERVICE_UNAVAILABLE,
     }
     if getattr(request.state, "principal", None):

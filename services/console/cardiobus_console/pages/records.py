@@ -5,12 +5,12 @@ from typing import Annotated
 from fastapi import APIRouter, Form, Request
 from fastapi.responses import Response
 
-from cardiobus.messages.archive import DeleteStudy, ListDeletions, ListStudies, UndeleteStudy
+from cardiobus.messages.archive import DeleteStudy, Deletion, ListDeletions, ListStudies, Study, UndeleteStudy
 from cardiobus.messages.dose import ShowPatientDose, ShowStudyDose
 from cardiobus.messages.identity import GetPatient, UndoCorrection
 from cardiobus.messages.orders import GetOrder, ListOrders
 from cardiobus.messages.parties import PatientKey
-from cardiobus.messages.steps import CloseStep
+from cardiobus.messages.steps import CloseStep, StepSummary
 from cardiobus_console.access import Admin, Operator, Viewer
 from cardiobus_console.pages import history, links
 from cardiobus_console.pages.dose_plot import plot
@@ -34,7 +34,8 @@ def study(request: Request, visit: Viewer, uid: str) -> Response:
     studies = sources.items(ListStudies(study_uids=uids))
     deletions = [each for one in uids for each in sources.items(ListDeletions(study_instance_uid=one))]
     known = history.of_study(sources, order, uids)
-    who = order or next(iter([*studies, *known.steps, *deletions]), None)
+    witnesses: list[Study | StepSummary | Deletion] = [*studies, *known.steps, *deletions]
+    who = order or next(iter(witnesses), None)
     if who is None:
         raise sources.nothing_found("study")
     doses = [dose for one in uids if (dose := sources.get(ShowStudyDose(study_instance_uid=one)))]

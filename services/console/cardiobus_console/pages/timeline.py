@@ -7,11 +7,12 @@ from datetime import datetime
 from cardiobus.messages.archive import InstanceDetails
 from cardiobus.messages.audit import AuditEntry
 from cardiobus.messages.commitments import Commitment, CommitmentState
-from cardiobus.messages.hl7 import DeliveryState, Hl7Delivery, Hl7Entry, Hl7Outcome
+from cardiobus.messages.hl7 import DeliveryState, Hl7Delivery, Hl7Entry, Hl7Outcome, Purpose
 from cardiobus.messages.identity import Correction
 from cardiobus.messages.longterm import StudyCopy
 from cardiobus.messages.orders import Order, OrderStatus
 from cardiobus.messages.steps import StepStatus, StepSummary
+from cardiobus.settings.hl7 import Report
 from cardiobus_console.pages import links
 from cardiobus_console.pages.kinds import class_name
 from cardiobus_console.wording import counted, label
@@ -100,11 +101,12 @@ def of_messages(messages: Iterable[Hl7Entry]) -> Iterator[Moment]:
 
 def of_deliveries(deliveries: Iterable[Hl7Delivery]) -> Iterator[Moment]:
     for each in deliveries:
-        what = label(each.report)
+        what = f"Status {each.subject}" if each.kind is Report.STATUS else label(each.kind)
+        what += "" if each.purpose is Purpose.NEW else f" ({each.purpose})"
         if each.state is DeliveryState.ACKNOWLEDGED:
             yield Moment(each.tried_at or each.queued_at, f"{what} reported to {each.receiver}", tone="good")
         elif each.state is DeliveryState.WAITING:
-            yield Moment(each.queued_at, f"{what} report waits for {each.receiver}", each.fault, "warn")
+            yield Moment(each.queued_at, f"{what}: the report waits for {each.receiver}", each.fault, "warn")
 
 
 def of_corrections(corrections: Iterable[Correction]) -> Iterator[Moment]:
