@@ -212,3 +212,15 @@ def test_only_configured_viewers_may_call_and_only_dicomweb(system):
     assert allowed("/api/studies", peers.VIEWER) is None
     unsigned = httpx.get(f"{system.url}/dicom-web/studies", headers={"Origin": peers.VIEWER}, trust_env=False)
     assert (unsigned.status_code, unsigned.headers["access-control-allow-origin"]) == (401, peers.VIEWER)
+
+
+def test_rendering_applies_a_voi_table(system):
+    table = Dataset()
+    table.add_new("LUTDescriptor", "US", [4, 0, 8])
+    table.add_new("LUTData", "US", [255, 10, 20, 0])
+    pixels = {"Rows": 1, "Columns": 4, "BitsAllocated": 8, "BitsStored": 8, "PixelData": bytes([0, 1, 2, 9])}
+    dataset = make_object(
+        **pixels, SamplesPerPixel=1, PhotometricInterpretation="MONOCHROME2", VOILUTSequence=[table]
+    )
+    upload(system, dataset)
+    assert picture(system, f"{url_of(dataset)}/rendered").tolist() == [[255, 10, 20, 0]]

@@ -1,4 +1,3 @@
-import subprocess
 import tracemalloc
 from datetime import UTC, datetime
 
@@ -11,8 +10,17 @@ from pydicom.pixels import pixel_array
 from cardiobus.dicom.attributes import build
 from cardiobus.dicom.elements import MalformedObject
 from cardiobus.dicom.frames import DECODABLE
-from cardiobus.dicom.outgoing import UNCOMPRESSED, Outgoing, choose_syntax, file_chunks, prepared_file
+from cardiobus.dicom.outgoing import (
+    UNCOMPRESSED,
+    Outgoing,
+    choose_syntax,
+    dataset_chunks,
+    file_chunks,
+    prepared_file,
+)
+from cardiobus.dicom.part10 import FileMeta, write_meta
 from tests.archive.samples import PYDICOM_DATA, content, make_object, read, sample, saved, storable_samples
+from tests.support.samples import run_tool
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -67,7 +75,7 @@ def test_decompression_gives_the_pixels_that_pydicom_sees(path):
 
 
 def test_twelve_bit_jpeg_decodes_as_dcmtk_decodes_it(tmp_path):
-    subprocess.run(["dcmdjpeg", sample("JPGExtended.dcm"), tmp_path / "plain.dcm"], check=True)
+    run_tool("dcmdjpeg", sample("JPGExtended.dcm"), tmp_path / "plain.dcm")
     result = sent(sample("JPGExtended.dcm"), uid.ImplicitVRLittleEndian)
     assert np.array_equal(result.pixel_array, read(tmp_path / "plain.dcm").pixel_array)
 
@@ -152,3 +160,33 @@ def test_memory_does_not_grow_with_the_object(tmp_path):
     tracemalloc.stop()
     assert size > 200 << 20
     assert peak < 16 << 20
+
+
+def as_c_store_carries_it(path, syntax, tmp_path):
+    data = b"".join(dataset_chunks(Outgoing(path), syntax))
+    assert len(data) % 2 == 0
+    (tmp_path / "sent.dcm").write_bytes(write_meta(FileMeta(syntax)) + data)
+    run_tool("dcmdump", tmp_path / "sent.dcm")
+    return read(tmp_path / "sent.dcm")
+
+
+@pytest.mark.parametrize("name", ["image_dfl.dcm", "SC_rgb_jpeg.dcm"])
+def test_ill_encoded_samples_go_out_so_that_dcmtk_reads_them(tmp_path, name):
+    path = sample(name)
+    assert content(as_c_store_carries_it(path, syntax_of(path), tmp_path)) == content(read(path))
+
+
+def test_a_value_of_odd_length_is_padded(tmp_path):
+    path = saved(make_object(), tmp_path / "odd.dcm")
+    path.write_bytes(path.read_bytes() + b"\x20\0\0\x40LT\3\0odd")
+    assert as_c_store_carries_it(path, uid.ExplicitVRLittleEndian, tmp_path).ImageComments == "odd"
+
+
+@pytest.mark.parametrize("inner", UNCOMPRESSED[:2] + UNCOMPRESSED[3:])
+def test_a_private_syntax_is_corrected_in_the_encoding_it_has(tmp_path, inner):
+    dataset = b"".join(dataset_chunks(Outgoing(sample("CT_small.dcm")), inner))
+    (tmp_path / "private.dcm").write_bytes(write_meta(FileMeta("2.25.7")) + dataset)
+    corrected = b"".join(dataset_chunks(Outgoing(tmp_path / "private.dcm", build(PatientID="B")), "2.25.7"))
+    result = read(write_meta(FileMeta(inner)) + corrected)
+    assert result.PatientID == "B"
+    assert np.array_equal(result.pixel_array, read(sample("CT_small.dcm")).pixel_array)

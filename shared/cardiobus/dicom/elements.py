@@ -92,9 +92,10 @@ class Walker:
         self._budget = MAX_ELEMENTS
 
     def encoding_at(self, offset: int, declared: Encoding) -> Encoding:
-        """Some writers declare explicit VR and write implicit, or the reverse."""
-        self.stream.seek(offset + 4)
-        return Encoding(self.stream.read(2) not in _VRS, declared.little)
+        """Some writers declare explicit VR and write implicit, and a private syntax declares nothing."""
+        head = self.read(offset, offset + 6)
+        implicit = head[4:] not in _VRS
+        return Encoding(implicit, implicit or (declared.little and head[:2] != b"\x00\x08"))
 
     def span_at(self, offset: int, encoding: Encoding, depth: int = 0) -> Span:
         self._spend(1)

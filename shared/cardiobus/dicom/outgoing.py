@@ -61,7 +61,7 @@ def choose_syntax(stored: str, accepted: Collection[str]) -> str | None:
     """The best syntax that the receiver takes, or None where the object cannot be sent to it."""
     if stored in accepted:
         return stored
-    if stored in UNCOMPRESSED or stored in DECODABLE:
+    if _is_known(stored):
         return next((syntax for syntax in UNCOMPRESSED if syntax in accepted), None)
     return None
 
@@ -70,10 +70,13 @@ def dataset_chunks(item: Outgoing, syntax: str) -> Iterator[bytes]:
     """The dataset alone, as C-STORE carries it. Raises `MalformedObject` or `OSError`."""
     with open_object(item.path) as stored:
         changed = _changes(stored, item)
-        if not changed and syntax == stored.meta.transfer_syntax:
+        length = item.path.stat().st_size - stored.meta.dataset_offset
+        if not changed and syntax == stored.meta.transfer_syntax and not _is_ill_encoded(stored, length):
             yield from _file_bytes(item.path, stored.meta.dataset_offset)
+            if length % 2 and syntax in DEFLATED:
+                yield b"\0"
         else:
-            pieces = _rewritten(stored, changed, syntax)
+            pieces = _rewritten(stored, changed, syntax, thorough=_is_ill_encoded(stored, length))
             yield from _gathered(_deflated(pieces) if syntax in DEFLATED else pieces)
 
 
@@ -118,6 +121,17 @@ def prepared_file(item: Outgoing, syntax: str, scratch: Path) -> Iterator[Path]:
         yield Path(file.name)
 
 
+def _is_ill_encoded(stored: OpenObject, length: int) -> bool:
+    """We take a dataset of odd length, or not in the VR encoding it declares. Other receivers abort on it."""
+    syntax = stored.meta.transfer_syntax
+    odd = length % 2 == 1 and syntax not in DEFLATED
+    return _is_known(syntax) and (odd or stored.encoding != encoding_of(syntax))
+
+
+def _is_known(syntax: str) -> bool:
+    return syntax in UNCOMPRESSED or syntax in DECODABLE
+
+
 def _true_meta(stored: OpenObject) -> FileMeta:
     identifiers = read_attributes(stored, _IDENTIFIERS)
     return replace(
@@ -138,11 +152,11 @@ def _changes(stored: OpenObject, item: Outgoing) -> Attributes:
     return changed
 
 
-def _rewritten(stored: OpenObject, changed: Attributes, syntax: str) -> Iterator[bytes]:
+def _rewritten(stored: OpenObject, changed: Attributes, syntax: str, thorough: bool) -> Iterator[bytes]:
     source = stored.meta.transfer_syntax
     if choose_syntax(source, [syntax]) is None:
         raise CannotDecode(f"Transfer syntax {source} cannot be converted to {syntax}")
-    target = encoding_of(syntax)
+    target = encoding_of(syntax) if _is_known(syntax) else stored.encoding
     charset = text(changed, "SpecificCharacterSet")
     replacements = _encoded(changed, target, charset) if changed else {}
     if charset != charsets.UTF_8:
@@ -150,7 +164,7 @@ def _rewritten(stored: OpenObject, changed: Attributes, syntax: str) -> Iterator
     frames = Frames.of(stored) if syntax != source and source in DECODABLE else None
     if frames and frames.encapsulated:
         replacements |= _decompressed(stored, frames, target)
-    rewriter = Rewriter(stored.walker, target, to_utf8=charset == charsets.UTF_8)
+    rewriter = Rewriter(stored.walker, target, to_utf8=charset == charsets.UTF_8, thorough=thorough)
     return rewriter.dataset(stored.walker.top_level(stored.start, stored.encoding), replacements)
 
 

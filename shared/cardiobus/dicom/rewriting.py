@@ -8,7 +8,7 @@ from pydicom.datadict import dictionary_VR
 
 from cardiobus.dicom import charsets
 from cardiobus.dicom.elements import PIXEL_DATA, Encoding, LimitExceeded, Span, Walker, element_header
-from cardiobus.dicom.representations import ITEM, ITEM_END, SEQUENCE_END, UNDEFINED_LENGTH
+from cardiobus.dicom.representations import ITEM, ITEM_END, SEQUENCE_END, TEXTS, UNDEFINED_LENGTH
 
 SPECIFIC_CHARACTER_SET = 0x00080005
 MAX_TEXT_BYTES = 16 << 20
@@ -45,6 +45,8 @@ class Rewriter:
     walker: Walker
     target: Encoding
     to_utf8: bool = False
+    # Write every element anew, even one that is in the target encoding already.
+    thorough: bool = False
     # Asked about each element that is not a sequence; where it says yes, the value is left out.
     omit: Callable[[ElementPath, str, Span], bool] | None = None
 
@@ -73,7 +75,7 @@ class Rewriter:
         if span.tag & 0xFFFF == 0:
             return  # Group lengths are retired, and would no longer be true.
         unchanged = span.encoding == self.target and (span.vr or self.target.implicit)
-        if unchanged and not self.to_utf8 and not self.omit:
+        if unchanged and not (self.to_utf8 or self.omit or self.thorough):
             yield from self.walker.chunks(span.start, self.walker.end_of(span))
             return
         vr = vr_of_span(span, signed=scope.signed)
@@ -88,8 +90,10 @@ class Rewriter:
             value = self._as_utf8(span, vr, scope)
             yield element_header(span.tag, vr, len(value), self.target) + value
         else:
-            yield element_header(span.tag, vr, span.length, self.target)
+            yield element_header(span.tag, vr, span.length + span.length % 2, self.target)
             yield from value_chunks(self.walker, span, vr, self.target.little, scope.bits_allocated)
+            if span.length % 2:
+                yield b" " if vr in TEXTS and vr != "UI" else b"\0"
 
     def _sequence(self, span: Span, scope: _Scope) -> Iterator[bytes]:
         yield element_header(span.tag, "SQ", UNDEFINED_LENGTH, self.target)
