@@ -47,7 +47,7 @@ def soak(logs, faults, seed, leak_rounds=0, environment=None, say=print, patienc
         ledger = workload.ledger
         for check in checks.CHECKS:
             problems = _settled(check, rig, workload, patience)
-            say(f"{'FAIL' if problems else 'pass'} {check.__name__}")
+            say(f"{'FAIL' if problems else 'pass'} {check.__name__} {problems[:1] or ''}")
             verdict.problems += problems
         verdict.problems += rig.crashes + ledger.complaints
         verdict.counts = {
