@@ -1,6 +1,6 @@
 """The bus may repeat and reorder events. Their handlers, on a real database."""
 
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from itertools import permutations
 from pathlib import Path
 
@@ -8,12 +8,13 @@ import pytest
 from pydicom.uid import generate_uid
 
 import cardiobus_dose
-from cardiobus.database import tables as plumbing
+from cardiobus import clock
 from cardiobus.dicom.attributes import build
 from cardiobus.messages.dose import ShowPatientDose
 from cardiobus.messages.identity import StudyCorrected
 from cardiobus.messages.parties import PatientKey
 from cardiobus.messages.steps import StepChanged
+from cardiobus.runtime.runner import Runner
 from cardiobus.service import Service
 from cardiobus.settings.loading import LiveSettings
 from cardiobus_dose import queries
@@ -30,9 +31,8 @@ def service(bus, tmp_path):
         (tmp_path / "cardiobus.toml").write_text(url)
         service = Service("dose", LiveSettings(tmp_path / "cardiobus.toml"), bus=None)
         build_service(service)
-        database = cleanup.enter_context(closing(service.database))
-        database.migrate(plumbing.metadata, plumbing.MIGRATIONS, plumbing.VERSION_TABLE)
-        database.migrate(service.tables, Path(cardiobus_dose.__file__).with_name("migrations"))
+        cleanup.callback(service.database.close)
+        Runner(service, Path(cardiobus_dose.__file__).with_name("migrations")).migrate()
         yield service
 
 
@@ -40,6 +40,7 @@ def history(study_uid, right, wrong):
     """A step reported twice, under an ID that is corrected wrongly and then rightly."""
     recorded = PatientKey(id="unknown\0" * 500)
     step = {"instance_uid": "1", "status": "IN PROGRESS", "device": "XRAY", "patient": recorded}
+    step |= {"created_at": clock.now(), "changed_at": clock.now()}
     correction = {"study_instance_uid": study_uid, "recorded_patient": recorded, "overlay": {}}
     return [
         StepChanged(version=1, study_uids=[study_uid], attributes=build(EntranceDoseInmGy="90"), **step),

@@ -1,14 +1,27 @@
-import pydicom
 import pytest
 
-from cardiobus.dicom import codec
+from cardiobus.dicom import attributes, codec
 from cardiobus_dose.readers.report import read_report
-from tests.dose.builders import ALL_PLANES, PLANE_A, PLANE_B, code, event, num, report, totals
-from tests.support.samples import sample
+from cardiobus_dose.report_file import read_report_file
+from tests.dose.builders import (
+    ALL_PLANES,
+    PLANE_A,
+    PLANE_B,
+    code,
+    event,
+    item,
+    num,
+    report,
+    step_scope,
+    study_scope,
+    totals,
+)
+from tests.support.samples import run_tool, sample
 
 
 def read(*content):
-    return read_report(codec.from_dataset(report(*content)))
+    made = codec.from_dataset(report(*content))
+    return read_report(made, attributes.items(made, "ContentSequence"))
 
 
 @pytest.mark.parametrize(
@@ -21,7 +34,7 @@ def read(*content):
     ],
 )
 def test_real_report_gives_its_stated_totals(name, dap, kerma, seconds, events, first_kvp):
-    reading = read_report(codec.from_dataset(pydicom.dcmread(sample(f"dose/pyskindose_{name}.dcm"))))
+    reading = read_report_file(sample(f"dose/pyskindose_{name}.dcm"))
     found = reading.totals
     assert (found.dap_gy_cm2, found.air_kerma_mgy, found.fluoro_time_s) == (dap, kerma, seconds)
     assert len({event.uid for event in reading.events}) == events
@@ -95,3 +108,35 @@ def test_private_code_with_a_standard_value_is_not_mistaken():
 
 def test_report_without_projection_totals_says_so():
     assert "no totals" in read().flags[0]
+
+
+def test_scope_says_which_step_or_study_a_report_covers():
+    of_step, of_study = read(step_scope("2.25.7"), totals(1)), read(study_scope(), totals(1))
+    assert (of_step.references, of_step.scope, of_step.covers_study) == (["2.25.7"], "2.25.7", False)
+    assert (of_study.references, of_study.covers_study) == ([], True)
+
+
+@pytest.mark.parametrize("options", [["+ti", "-e"], ["+te", "-e"], ["+tb"], ["+td"]], ids=" ".join)
+def test_report_reads_the_same_in_every_encoding(tmp_path, options):
+    original = sample("dose/pyskindose_siemens_axiom_example_procedure.dcm")
+    run_tool("dcmconv", *options, original, tmp_path / "report.dcm")
+    reading = read_report_file(tmp_path / "report.dcm")
+    assert reading == read_report_file(original)
+    assert reading.events[0].protocol == "FL låg High Con."
+
+
+def test_report_of_a_very_long_procedure_is_read(tmp_path):
+    comment = item("121106", "TEXT", TextValue="x" * 1_000_000)
+    report(totals(600), *(event(n, 1, comment) for n in range(20))).save_as(
+        tmp_path / "long.dcm", enforce_file_format=True
+    )
+    reading = read_report_file(tmp_path / "long.dcm")
+    assert (reading.totals.dap_gy_cm2, len(reading.events)) == (600, 20)
+
+
+def test_cut_report_is_flagged_and_gives_no_totals(tmp_path):
+    (tmp_path / "cut.dcm").write_bytes(
+        sample("dose/pyskindose_siemens_axiom_artis.dcm").read_bytes()[:60_001]
+    )
+    reading = read_report_file(tmp_path / "cut.dcm")
+    assert (reading.totals.dap_gy_cm2, "damaged" in reading.flags[0]) == (None, True)

@@ -153,6 +153,9 @@ def test_study_without_dose_is_all_null_and_an_unknown_one_is_not_found(system):
     case.step()
     case.dose(dap_gy_cm2=None, air_kerma_mgy=None, fluoro_time_s=None, source=None, events=[])
     assert system.get("/api/dose", patient_id=case.patient_id)["total"] == 0
+    order = {"patient_id": case.patient_id, "patient_name": "Example^Dora", "modality": "XA"}
+    case.uid = system.http.post("/api/orders", json=order).json()["study_instance_uid"]
+    case.dose(dap_gy_cm2=None, source=None)
     assert {system.http.get(f"/api/studies/{uid}/dose").status_code for uid in ("2.25.404", "*", "%00")} == {
         404
     }

@@ -7,8 +7,6 @@ from pydicom.uid import XRayRadiationDoseSRStorage
 
 from cardiobus import clock
 from cardiobus.dicom import attributes as attr
-from cardiobus.dicom.elements import MalformedObject
-from cardiobus.dicom.header import read_metadata
 from cardiobus.errors import Cause, Refused, Unavailable
 from cardiobus.messages.archive import Instance, InstanceStored
 from cardiobus.messages.dose import ReadDoseReport
@@ -17,9 +15,9 @@ from cardiobus.messages.longterm import RecallInstances
 from cardiobus.messages.steps import StepChanged
 from cardiobus.service import UnitOfWork
 from cardiobus_dose import studies, tables
-from cardiobus_dose.readers.report import read_report
-from cardiobus_dose.reading import Reading, Source
+from cardiobus_dose.reading import Reading
 from cardiobus_dose.records import DESCRIPTION, Record
+from cardiobus_dose.report_file import read_report_file
 from cardiobus_dose.tables import key
 
 
@@ -69,9 +67,7 @@ def follow_correction(event: StudyCorrected, work: UnitOfWork) -> None:
 
 def _read(instance: Instance, work: UnitOfWork) -> Reading:
     try:
-        return read_report(read_metadata(_local_file(instance, work))[0])
-    except MalformedObject:
-        return Reading(source=Source.REPORT, flags=["a dose report is damaged or too large, and is left out"])
+        return read_report_file(_local_file(instance, work))
     except OSError as error:
         raise Unavailable(f"Cannot read a dose report: {error.strerror}") from error
 

@@ -12,6 +12,7 @@ from cardiobus.dose.quantities import TOTALS, IrradiationEvent, Totals, Unconver
 
 FLUOROSCOPY = "fluoroscopy"
 ACQUISITION = "acquisition"
+_MOST_REMARKS = 100
 _LARGEST = Decimal("1e15")
 
 
@@ -41,7 +42,7 @@ class Reading(BaseModel):
         return self.totals == Totals() and not (self.events or self.unconverted or self.flags)
 
     def flag(self, problem: str) -> None:
-        if problem not in self.flags:
+        if problem not in self.flags and len(self.flags) < _MOST_REMARKS:
             self.flags.append(problem)
 
     def convert(self, quantity: str, value: Any, unit: str) -> float | None:
@@ -55,6 +56,7 @@ class Reading(BaseModel):
         if scale is None:
             self.flag(f"{quantity}: the unit {unit[:32]!r} is unknown, so the value is left out")
             self.unconverted.append(Unconverted(name=quantity, value=float(amount), unit=unit[:32] or None))
+            del self.unconverted[_MOST_REMARKS:]
             return None
         return float(amount * scale)
 

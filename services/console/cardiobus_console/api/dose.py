@@ -14,6 +14,7 @@ from cardiobus.errors import Cause, Refused
 from cardiobus.messages.archive import FindInArchive, QueryRoot
 from cardiobus.messages.base import Page
 from cardiobus.messages.dose import DoseFilter, ListDoses, ShowPatientDose, ShowStudyDose
+from cardiobus.messages.orders import GetOrder
 from cardiobus.messages.parties import PatientKey
 from cardiobus_console import spreadsheet
 from cardiobus_console.access import Viewer
@@ -37,7 +38,7 @@ def show_study_dose(
     try:
         dose = visit.ask(ShowStudyDose(study_instance_uid=uid, patient_id=patient_id, issuer=issuer))
     except Refused as refusal:
-        if refusal.cause is Cause.NOT_FOUND and _is_stored(visit, uid):
+        if refusal.cause is Cause.NOT_FOUND and (_is_ordered(visit, uid) or _is_stored(visit, uid)):
             return StudyDose(study_instance_uid=uid)
         raise
     _audit(visit, [dose])
@@ -71,6 +72,14 @@ def show_patient_dose(
     dose = visit.ask(ShowPatientDose(patient_id=patient_id, issuer=issuer, since=since))
     visit.concerns([PatientKey(id=dose.patient_id, issuer=dose.issuer)])
     return dose
+
+
+def _is_ordered(visit: Visit, uid: str) -> bool:
+    try:
+        visit.service.bus.request(GetOrder(study_instance_uid=uid))
+    except Refused:
+        return False
+    return True
 
 
 def _is_stored(visit: Visit, uid: str) -> bool:

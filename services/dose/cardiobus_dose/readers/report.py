@@ -1,5 +1,6 @@
 """Dose in an X-Ray Radiation Dose SR (PS3.16 TID 10001), whether or not it names its template."""
 
+from collections.abc import Iterable
 from statistics import fmean
 from typing import Any
 
@@ -9,6 +10,11 @@ from cardiobus.dose.quantities import IrradiationEvent, Totals
 from cardiobus_dose.readers.clock import iso_date_time
 from cardiobus_dose.readers.content import Content
 from cardiobus_dose.reading import FLUOROSCOPY, Reading, Source, add, add_totals
+
+HEADER = (
+    *("SOPInstanceUID", "ContentDate", "ContentTime"),
+    *("StationName", "DeviceSerialNumber", "ReferencedPerformedProcedureStepSequence"),
+)
 
 ACCUMULATED_DOSE = "113702"
 IRRADIATION_EVENT = "113706"
@@ -62,23 +68,36 @@ _EVENT = {
 }
 # TID 10003B lets these come once a pulse. Exposure adds up over an event; the others are averaged.
 _PER_PULSE = {"kvp", "tube_current_ma", "pulse_width_ms", "exposure_mas"}
+# Beyond these only the averages are kept, so that a study's dose still fits in one message.
+_MOST_PULSE_VALUES = 300_000
+_MOST_CONTEXT_ITEMS = 50
 
 
-def read_report(report: Attributes) -> Reading:
-    content = Content(report)
-    reading = _identify(report, content)
-    for container in content.items(ACCUMULATED_DOSE):
-        accumulated = Content(container)
-        plane = _PLANES.get(accumulated.code(PLANE), "single")
-        reading.planes.setdefault(plane, _totals(accumulated, reading))
+def read_report(header: Attributes, content_items: Iterable[Attributes]) -> Reading:
+    """The root's items are taken one by one, so that a long report is never in memory as a whole."""
+    reading = Reading(source=Source.REPORT)
+    context, pulse_values = [], 0
+    for item in content_items:
+        content = Content(attr.build(ContentSequence=[item]))
+        for container in content.items(ACCUMULATED_DOSE):
+            accumulated = Content(container)
+            plane = _PLANES.get(accumulated.code(PLANE), "single")
+            reading.planes.setdefault(plane, _totals(accumulated, reading))
+        for container in content.items(IRRADIATION_EVENT):
+            event = _event(Content(container), reading)
+            pulse_values += sum(map(len, event.per_pulse.values()))
+            brief = pulse_values > _MOST_PULSE_VALUES
+            reading.events.append(event.model_copy(update={"per_pulse": {}}) if brief else event)
+        if attr.text(item, "ValueType") != "CONTAINER" and len(context) < _MOST_CONTEXT_ITEMS:
+            context.append(item)
+    _identify(reading, header, Content(attr.build(ContentSequence=context)))
     reading.totals = _over_planes(reading)
-    reading.events = [_event(Content(item), reading) for item in content.items(IRRADIATION_EVENT)]
     if not reading.planes:
         reading.flag("the report states no totals for projection X-ray")
     return reading
 
 
-def _identify(report: Attributes, content: Content) -> Reading:
+def _identify(reading: Reading, report: Attributes, content: Content) -> None:
     scope = Content(next(iter(content.items(SCOPE_OF_ACCUMULATION)), {}))
     scope_uids = [
         attr.text(item, "UID")
@@ -90,16 +109,13 @@ def _identify(report: Attributes, content: Content) -> Reading:
         for item in attr.items(report, "ReferencedPerformedProcedureStepSequence")
     ]
     names = [attr.text(report, "StationName").strip(), content.text(OBSERVER_NAME)]
-    return Reading(
-        source=Source.REPORT,
-        uid=attr.text(report, "SOPInstanceUID"),
-        equipment=content.text(OBSERVER_UID) or attr.text(report, "DeviceSerialNumber"),
-        stations=[name for name in names if name],
-        references=[uid for uid in steps if uid],
-        scope=next(filter(None, scope_uids), ""),
-        covers_study=content.code(SCOPE_OF_ACCUMULATION) == STUDY_SCOPE,
-        time=attr.text(report, "ContentDate") + attr.text(report, "ContentTime"),
-    )
+    reading.uid = attr.text(report, "SOPInstanceUID")
+    reading.equipment = content.text(OBSERVER_UID) or attr.text(report, "DeviceSerialNumber")
+    reading.stations = [name for name in names if name]
+    reading.references = [uid for uid in steps if uid]
+    reading.scope = next(filter(None, scope_uids), "")
+    reading.covers_study = content.code(SCOPE_OF_ACCUMULATION) == STUDY_SCOPE
+    reading.time = attr.text(report, "ContentDate") + attr.text(report, "ContentTime")
 
 
 def _totals(accumulated: Content, reading: Reading) -> Totals:
