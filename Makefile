@@ -5,7 +5,7 @@ BIN := .venv/bin
 .PHONY: demo run test lint format bench soak init migration docs
 
 demo: .venv/.product
-	@$(BIN)/cardiobus demo $(ARGS)
+	@$(BIN)/cardiobus demo $(if $(KEEP),--keep)
 
 run: .venv/.product
 	@$(BIN)/cardiobus run

@@ -20,11 +20,12 @@ notes = sa.Table("notes", metadata, sa.Column("text", Text, primary_key=True))
 MIGRATION = """
 import sqlalchemy as sa
 from alembic import op
+from cardiobus.database.columns import Text
 
 revision, down_revision = "0001", None
 
 def upgrade():
-    op.create_table("notes", sa.Column("text", sa.Text, primary_key=True))
+    op.create_table("notes", sa.Column("text", Text, primary_key=True))
 """
 
 

@@ -264,6 +264,15 @@ def test_text_that_postgres_cannot_hold_is_stored_all_the_same(stage):
     assert "a\ufffdb\ufffdc" in noted(service)
 
 
+def test_text_is_compared_by_code_point(stage):
+    with stage.prepare("archive").service.work() as work:
+        work.execute(notes.insert(), [{"text": text} for text in ("x:a", "x:B", "x:ä", "x:z")])
+
+        found = work.all(sa.select(notes).where(notes.c.text.between("x:B", "x:z")).order_by(notes.c.text))
+
+    assert [row.text for row in found] == ["x:B", "x:a", "x:z"]
+
+
 def test_tables_from_a_newer_release_stop_the_start(stage):
     with stage.prepare("worklist").service.work() as work:
         work.execute(sa.text("UPDATE alembic_version SET version_num = '0099'"))

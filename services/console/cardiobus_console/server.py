@@ -106,7 +106,7 @@ class HttpListener:
 
     def start(self) -> None:
         settings = self._settings
-        secure = settings.tls and tls.server_context(settings.tls)
+        secure = tls.server_context(settings.tls) if settings.tls else None
         port = ports.listen("HTTP", settings.host, settings.port)
         server = _Server(self._app, port, secure, settings.trusted_proxies)
         self._running = (server, threading.Thread(target=server.run, name="http", daemon=True))

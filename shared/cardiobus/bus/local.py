@@ -132,7 +132,7 @@ class LocalBus(Bus):
     def close(self) -> None:
         self._database.close()
 
-    def _select(self, query: sa.Executable) -> Sequence[sa.Row[Any]]:
+    def _select(self, query: sa.Executable) -> Sequence[sa.Row[*tuple[Any, ...]]]:
         with self._database.transaction(read_only=True) as rows:
             return rows.all(query)
 

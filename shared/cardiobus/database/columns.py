@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 import sqlalchemy as sa
+from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.types import TypeDecorator, TypeEngine
 
 
@@ -28,15 +29,18 @@ class Text(TypeDecorator[str]):
     impl = sa.Text
     cache_ok = True
 
-    def load_dialect_impl(self, dialect: sa.Dialect) -> TypeEngine[Any]:
-        return sa.Text(collation="C" if dialect.name == "postgresql" else None)
-
     def process_bind_param(self, value: str | None, dialect: sa.Dialect) -> str | None:
         if value is None:
             return None
         if not value.isascii():
             value = value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
         return value.replace("\0", "\ufffd")
+
+
+@compiles(Text, "postgresql")
+def _in_code_point_order(_type: Text, _compiler: object, **options: Any) -> str:
+    # Only where a column is defined: on a parameter, COLLATE is a syntax error inside BETWEEN.
+    return 'TEXT COLLATE "C"' if isinstance(options.get("type_expression"), sa.Column) else "TEXT"
 
 
 class Moment(TypeDecorator[datetime]):

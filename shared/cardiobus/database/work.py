@@ -22,7 +22,8 @@ _ADD_EVENT = outbox.insert().inline()
 class UnitOfWork(Transaction):
     def __init__(self, service: "Service", read_only: bool) -> None:
         database = service.database
-        super().__init__(database and database.engine, database and database.write_turn, read_only)
+        engine, turn = (database.engine, database.write_turn) if database else (None, None)
+        super().__init__(engine, turn, read_only)
         self._service = service
         self.settings = service.settings
         self.bus = service.bus

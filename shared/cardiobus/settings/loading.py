@@ -106,7 +106,7 @@ def _decode(saved: bytes) -> str:
 
 
 def _environment() -> dict[str, Any]:
-    class FromEnvironment(BaseSettings, Settings):  # type: ignore[misc]
+    class FromEnvironment(BaseSettings, Settings):
         model_config = {"defer_build": True}
 
     if not any(name.upper().startswith(PREFIX) for name in os.environ):
