@@ -1,6 +1,6 @@
 """The one place where services, the bus and the settings are put together."""
 
-import importlib.util
+import importlib
 from pathlib import Path
 
 from cardiobus.bus import Bus
@@ -22,8 +22,6 @@ def open_bus(settings: Settings) -> Bus:
 
 
 def assemble(name: str, live_settings: LiveSettings, bus: Bus) -> Runner:
-    if not importlib.util.find_spec(f"cardiobus_{name.replace('-', '_')}.service"):  # DEVELOPMENT
-        return Runner(Service(name, live_settings, bus), Path())
     module = importlib.import_module(f"cardiobus_{name.replace('-', '_')}.service")
     service = Service(name, live_settings, bus)
     module.build(service)

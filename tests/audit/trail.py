@@ -8,7 +8,6 @@ from cardiobus.database import Database
 from cardiobus.messages.envelope import Envelope
 from cardiobus.messages.operations import OperationRecorded
 from cardiobus.messages.parties import PatientKey
-from cardiobus_audit import tables
 from tests.support import backends
 
 
@@ -18,7 +17,7 @@ def audit_database(bus, folder):
         url = cleanup.enter_context(backends.own_database()) if bus == "rabbitmq" else None
         database = Database("audit", folder, url)
         cleanup.callback(database.close)
-        database.migrate(tables.metadata, Path(cardiobus_audit.__file__).with_name("migrations"))
+        database.migrate(Path(cardiobus_audit.__file__).with_name("migrations"))
         yield database
 
 

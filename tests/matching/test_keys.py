@@ -7,11 +7,12 @@ import sqlalchemy as sa
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cardiobus.database.columns import Text
 from cardiobus.dicom.attributes import build
-from cardiobus.dicom.matching import KEY, BadKey, Index, active_keys, matches
+from cardiobus.dicom.matching import BadKey, Index, active_keys, matches
 
 NAMES = ("name", "ideographic", "phonetic", "id", "uid", "date", "time")
-TABLE = sa.Table("matched", sa.MetaData(), *(sa.Column(name, KEY) for name in NAMES), prefixes=["TEMPORARY"])
+TABLE = sa.Table("matched", sa.MetaData(), *(sa.Column(name, Text) for name in NAMES), prefixes=["TEMPORARY"])
 INDEX = Index(
     {
         "PatientName": [TABLE.c.name, TABLE.c.ideographic, TABLE.c.phonetic],

@@ -62,7 +62,8 @@ def own_vhost():
         # One call, because each start of rabbitmqctl takes most of a second.
         _control(
             "eval",
-            f'ok = rabbit_vhost:add(<<"{name}">>, <<"tests">>), ok = rabbit_auth_backend_internal:set_permissions('
+            f'ok = rabbit_vhost:add(<<"{name}">>, <<"tests">>), '
+            "ok = rabbit_auth_backend_internal:set_permissions("
             f'<<"{BROKER.user}">>, <<"{name}">>, <<".*">>, <<".*">>, <<".*">>, <<"tests">>).',
         )
     try:

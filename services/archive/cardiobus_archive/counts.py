@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import sqlalchemy as sa
-from cardiobus.database import Transaction
 
+from cardiobus.database import Transaction
 from cardiobus.dicom.attributes import Attributes, build, tag_of
 from cardiobus_archive.levels import Level
 from cardiobus_archive.tables import instances, studies

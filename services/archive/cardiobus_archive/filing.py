@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import sqlalchemy as sa
-from cardiobus.database import Transaction
 
+from cardiobus.database import Transaction
 from cardiobus.dicom.attributes import Attributes
 from cardiobus.dicom.matching import Index
 from cardiobus.messages.archive import Standing

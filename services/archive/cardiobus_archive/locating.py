@@ -1,11 +1,10 @@
 """Finding the files to send. Unique keys are matched exactly: a wildcard here would send strangers."""
 
-from cardiobus.service import UnitOfWork
-
 from cardiobus.dicom.attributes import Attributes, text
 from cardiobus.dicom.matching import BadKey, key_values, text_key
 from cardiobus.errors import Cause, Refused
 from cardiobus.messages.archive import Instances, LocateInstances, LocateReferenced
+from cardiobus.service import UnitOfWork
 from cardiobus_archive import statuses
 from cardiobus_archive.levels import UNIQUE_KEYS, Level
 from cardiobus_archive.records import SERVED, instance_of

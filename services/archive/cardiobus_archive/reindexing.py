@@ -11,7 +11,6 @@ from itertools import islice
 from pathlib import Path
 
 import sqlalchemy as sa
-from cardiobus.service import UnitOfWork
 
 from cardiobus import clock
 from cardiobus.dicom.attributes import tag_of
@@ -19,6 +18,7 @@ from cardiobus.dicom.elements import MalformedObject
 from cardiobus.dicom.receipt import OBJECTS_FOLDER, WHOLE_SUFFIX
 from cardiobus.messages.archive import Reindex, ReindexProgress, StoredFile, StoreOutcome
 from cardiobus.messages.identity import StudyCorrected
+from cardiobus.service import UnitOfWork
 from cardiobus_archive import correcting, deleting, filing, notes, residence, serving, storing
 from cardiobus_archive.describing import describe, key_columns
 from cardiobus_archive.records import KEPT

@@ -3,14 +3,13 @@
 import sqlalchemy as sa
 
 from cardiobus.database.columns import Moment, Serial, Text, new_metadata
-from cardiobus.dicom.matching import KEY
 
 metadata = new_metadata()
 
 
 def _keys(*names: str) -> list[sa.Column[str]]:
     """Columns that are matched on. They hold `text_key`s; the values as received are in `attributes`."""
-    return [sa.Column(name, KEY, nullable=False) for name in names]
+    return [sa.Column(name, Text, nullable=False) for name in names]
 
 
 # A study as served. One UID has two rows where two patients have objects under it.

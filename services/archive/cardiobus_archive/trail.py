@@ -1,9 +1,8 @@
 """Audit records that are written in the same transaction as the change they describe."""
 
-from cardiobus.service import UnitOfWork
-
 from cardiobus.messages.operations import Channel, OperationRecorded, Outcome
 from cardiobus.messages.parties import PatientKey
+from cardiobus.service import UnitOfWork
 
 
 def record(

@@ -3,7 +3,6 @@
 import sqlalchemy as sa
 
 from cardiobus.database.columns import Moment, Text, new_metadata
-from cardiobus_audit.trail import append_only
 
 metadata = new_metadata()
 
@@ -118,9 +117,3 @@ login_failures = sa.Table(
     sa.Column("failures", sa.Integer, nullable=False),
     sa.Column("last_at", Moment, nullable=False),
 )
-
-# DEVELOPMENT: migration 0001 calls append_only.protect(op.get_bind(), name) for these two instead.
-for _table in (entries, subjects):
-    sa.event.listen(
-        _table, "after_create", lambda table, connection, **_: append_only.protect(connection, table.name)
-    )

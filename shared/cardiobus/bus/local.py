@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from cardiobus import clock
 from cardiobus.bus import interface
 from cardiobus.bus.interface import Bus, Delivery, Reader, Responder, event_queue, request_queue
-from cardiobus.bus.local_store.tables import buried, metadata, queued, stream
+from cardiobus.bus.local_store.tables import buried, queued, stream
 from cardiobus.bus.threads import Workers
 from cardiobus.database import Database
 from cardiobus.errors import Unavailable
@@ -28,7 +28,7 @@ _TRIM_SECONDS = 3600
 class LocalBus(Bus):
     def __init__(self, data_dir: Path, stream_days: int) -> None:
         self._database = Database("bus", data_dir, None)
-        self._database.migrate(metadata, Path(__file__).with_name("local_store") / "migrations")
+        self._database.migrate(Path(__file__).with_name("local_store") / "migrations")
         self._retention = timedelta(days=stream_days)
         self._trim_at = 0.0
         self._servers: dict[str, tuple[Workers, Responder]] = {}

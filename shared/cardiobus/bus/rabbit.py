@@ -18,7 +18,7 @@ from cardiobus import clock
 from cardiobus.bus import interface
 from cardiobus.bus import rabbit_topology as topology
 from cardiobus.bus.interface import DEAD_LETTERS, STREAM, Bus, Reader, Responder, event_queue, request_queue
-from cardiobus.bus.rabbit_link import Link, Session
+from cardiobus.bus.rabbit_link import Link, Session, underlay
 from cardiobus.bus.rabbit_reader import RabbitReader
 from cardiobus.bus.rabbit_requests import JSON, Asker, Server
 from cardiobus.messages.envelope import Envelope
@@ -85,7 +85,7 @@ class RabbitBus(Bus):
         properties = Basic.Properties(
             content_type=JSON, delivery_mode=DeliveryMode.PERSISTENT.value, message_id=message_id
         )
-        await (await self._confirming.get_underlay_channel()).basic_publish(
+        await (await underlay(self._confirming)).basic_publish(
             content,
             exchange=exchange,
             routing_key=routing_key,

@@ -9,9 +9,10 @@ import logging
 import threading
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import aio_pika
+import aiormq
 from aio_pika.abc import AbstractChannel, AbstractConnection
 from aio_pika.exceptions import AMQPError, ChannelInvalidStateError, ChannelPreconditionFailed
 from yarl import URL
@@ -45,10 +46,15 @@ class Session:
         return channel
 
 
+async def underlay(channel: AbstractChannel) -> aiormq.Channel:
+    """The channel beneath, which is quicker and can publish without waiting for the write."""
+    return cast(aiormq.Channel, await channel.get_underlay_channel())
+
+
 async def watch(channel: AbstractChannel, on_loss: Callable[[], None]) -> None:
     channel.close_callbacks.add(lambda *_: on_loss())
     # The broker cancels a consumer whose queue is deleted or whose node goes down.
-    (await channel.get_underlay_channel()).on_consumer_cancel_callbacks.add(lambda *_: on_loss())
+    (await underlay(channel)).on_consumer_cancel_callbacks.add(lambda *_: on_loss())
 
 
 class Link:

@@ -7,14 +7,15 @@ from collections.abc import Coroutine
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
-from aiormq.abc import AbstractChannel, DeliveredMessage
+from aiormq import Channel
+from aiormq.abc import DeliveredMessage
 from pamqp.commands import Basic
 
 from cardiobus.bus import rabbit_topology as topology
 from cardiobus.bus.interface import Responder
-from cardiobus.bus.rabbit_link import BROKER_FAULTS, Link, Session
+from cardiobus.bus.rabbit_link import BROKER_FAULTS, Link, Session, underlay
 from cardiobus.bus.threads import Workers
 from cardiobus.errors import Unavailable
 
@@ -33,12 +34,12 @@ def _spawn(coroutine: Coroutine[Any, Any, None]) -> None:
 class Asker:
     def __init__(self, link: Link) -> None:
         self._link = link
-        self._channel: AbstractChannel | None = None
+        self._channel: Channel | None = None
         self._numbers = itertools.count()
         self._waiting: dict[str, Future[bytes]] = {}
 
     async def attach(self, session: Session) -> None:
-        channel = await (await session.channel(vital=True)).get_underlay_channel()
+        channel = await underlay(await session.channel(vital=True))
         await channel.basic_consume(_DIRECT_REPLY, self._on_answer, no_ack=True)
         self._channel = channel
         _spawn(self._fail_when_lost(session))
@@ -89,7 +90,7 @@ class Server:
         self._link, self._queue, self._threads, self._respond = link, queue, threads, respond
         self._workers = Workers(queue, threads)
         self._session: Session | None = None
-        self._consumer: tuple[AbstractChannel, str] | None = None
+        self._consumer: tuple[Channel, str] | None = None
 
     async def attach(self, session: Session) -> None:
         if self._session is session:
@@ -98,9 +99,9 @@ class Server:
         channel = await session.channel(vital=True)
         await topology.declare_request_queue(channel, self._queue, self._link.settings.replicate_requests)
         await channel.set_qos(prefetch_count=self._threads)
-        underlay = await channel.get_underlay_channel()
-        consuming = await underlay.basic_consume(self._queue, self._on_request)
-        self._consumer = (underlay, consuming.consumer_tag or "")
+        beneath = await underlay(channel)
+        consuming = await beneath.basic_consume(self._queue, self._on_request)
+        self._consumer = (beneath, consuming.consumer_tag or "")
 
     def stop(self, until: float) -> None:
         async def cancel(session: Session) -> None:
@@ -134,7 +135,7 @@ class Server:
         with suppress(*BROKER_FAULTS):
             if answer is not None and asked.reply_to:
                 properties = Basic.Properties(content_type=JSON, correlation_id=asked.correlation_id)
-                await message.channel.basic_publish(
+                await cast(Channel, message.channel).basic_publish(
                     answer, routing_key=asked.reply_to, properties=properties, wait=False
                 )
             await message.channel.basic_ack(message.delivery_tag or 0, wait=False)

@@ -58,7 +58,6 @@ class Database:
 
     def migrate(
         self,
-        metadata: sa.MetaData,
         folder: Path,
         version_table: str = migrate.OWN_VERSION,
         revisions: Mapping[str, str] = {},
@@ -70,7 +69,6 @@ class Database:
             if transaction.on_postgres and not sa.inspect(connection).has_schema(self.schema):
                 connection.execute(sa.schema.CreateSchema(self.schema))
             migrate.upgrade(connection, folder, version_table, revisions.get(version_table, ""))
-            metadata.create_all(connection)  # DEVELOPMENT
 
     def close(self) -> None:
         self.engine.dispose()

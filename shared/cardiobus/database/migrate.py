@@ -28,8 +28,6 @@ def applied_revision(connection: sa.Connection, version_table: str) -> str | Non
 def upgrade(connection: sa.Connection, folder: Path, version_table: str, target: str = "") -> None:
     """Up to `target` or the newest revision, inside the caller's transaction."""
     known = revisions(folder)
-    if not known:  # DEVELOPMENT
-        return
     target = target or known[-1]
     applied = applied_revision(connection, version_table)
     if unknown := {applied, target} - {None, *known}:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
@@ -20,6 +21,11 @@ def serve(host: str, port: int, runners: Sequence[Runner]) -> None:
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 10
+
+        def handle(self) -> None:
+            # HAProxy ends each check with a reset.
+            with suppress(ConnectionError):
+                super().handle()
 
         def do_GET(self) -> None:
             if self.path == "/metrics":

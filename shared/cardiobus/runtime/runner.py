@@ -38,10 +38,9 @@ class Runner:
 
     def migrate(self, revisions: Mapping[str, str] = {}) -> None:
         """To the newest revisions, or to those given by the name of their version table."""
-        database, tables = self.service.database, self.service.tables
-        if database and tables is not None:
-            database.migrate(plumbing.metadata, plumbing.MIGRATIONS, PLUMBING_VERSION, revisions)
-            database.migrate(tables, self.migrations, OWN_VERSION, revisions)
+        if database := self.service.database:
+            database.migrate(plumbing.MIGRATIONS, PLUMBING_VERSION, revisions)
+            database.migrate(self.migrations, OWN_VERSION, revisions)
 
     def start(self) -> None:
         """After `migrate`."""

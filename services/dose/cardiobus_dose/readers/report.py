@@ -76,7 +76,8 @@ _MOST_CONTEXT_ITEMS = 50
 def read_report(header: Attributes, content_items: Iterable[Attributes]) -> Reading:
     """The root's items are taken one by one, so that a long report is never in memory as a whole."""
     reading = Reading(source=Source.REPORT)
-    context, pulse_values = [], 0
+    context: list[Attributes] = []
+    pulse_values = 0
     for item in content_items:
         content = Content(attr.build(ContentSequence=[item]))
         for container in content.items(ACCUMULATED_DOSE):

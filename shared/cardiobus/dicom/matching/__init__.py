@@ -8,10 +8,9 @@ from cardiobus.dicom.matching.keys import BadKey, active_keys, key_values, match
 from cardiobus.dicom.matching.moments import date_key, time_key
 from cardiobus.dicom.matching.names import fold, name_keys
 from cardiobus.dicom.matching.response import projector
-from cardiobus.dicom.matching.sql import KEY, Index, contains, key_condition, name_condition, text_key
+from cardiobus.dicom.matching.sql import Index, contains, key_condition, name_condition, text_key
 
 __all__ = [
-    "KEY",
     "BadKey",
     "Index",
     "active_keys",

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from typing import Any
 
-from sqlalchemy import Boolean, ColumnElement, Text, and_, or_, true
+from sqlalchemy import Boolean, ColumnElement, and_, or_, true
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
@@ -18,9 +18,6 @@ from cardiobus.dicom.matching.names import name_keys, name_patterns
 
 Condition = ColumnElement[bool]
 Column = ColumnElement[Any]
-
-# The type of a column that is matched on. It sorts by code point, so a prefix is a range of its index.
-KEY = Text().with_variant(Text(collation="C"), "postgresql")
 
 _LONGEST_INDEXED = 400
 _LAST_CHARACTER = "\U0010ffff"
@@ -40,7 +37,7 @@ class Index:
     """The columns that hold a table's keys, by keyword.
 
     A name has three columns, one a component group, or only the first. `spans` pairs a date's keyword with
-    its time's. Columns are of type `KEY` and hold "" for unknown; `row` gives their values.
+    its time's. Columns are `columns.Text` and hold "" for unknown; `row` gives their values.
     """
 
     def __init__(self, columns: Mapping[str, Column | Sequence[Column]], spans: Mapping[str, str] = {}):
