@@ -1,6 +1,8 @@
 # Needs Python 3.11 or later. Everything is installed into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# An editable install has no bytecode of its own, and would be compiled at every start.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo run test lint format bench soak init migration docs
 

@@ -33,7 +33,9 @@ def merged(base, changes):
 
 
 def clean_environment(**more):
-    return {name: value for name, value in os.environ.items() if not name.startswith("CARDIOBUS_")} | more
+    # Without cached bytecode, each of the many processes would compile the source anew.
+    unwanted = ("CARDIOBUS_", "PYTHONDONTWRITEBYTECODE")
+    return {name: value for name, value in os.environ.items() if not name.startswith(unwanted)} | more
 
 
 class System:
