@@ -117,7 +117,7 @@ services:
     image: postgres:18
     restart: unless-stopped
     logging: *logging
-    # Up to 20 connections for each instance of a service with tables.
+    # Up to 16 connections for each instance of a service with tables.
     command: [postgres, -c, max_connections=300, -c, shared_buffers=512MB]
     shm_size: 256mb
     stop_grace_period: 60s

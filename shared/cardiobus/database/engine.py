@@ -12,6 +12,7 @@ from pydantic_core import from_json, to_json
 
 from cardiobus import files
 from cardiobus.database import migrate
+from cardiobus.database.idle import IdleConnections
 from cardiobus.database.transaction import Transaction
 from cardiobus.settings import Settings
 
@@ -20,8 +21,8 @@ _COMMON: dict[str, Any] = {
     "hide_parameters": True,
     "json_serializer": lambda value: to_json(value, bytes_mode="base64").decode(),
     "json_deserializer": from_json,
-    "pool_size": 8,
-    "max_overflow": 12,
+    "pool_size": 16,
+    "max_overflow": 0,
     "pool_timeout": 3,
     "pool_use_lifo": True,
 }
@@ -79,7 +80,9 @@ def _postgres(given: str, schema: str) -> sa.Engine:
     # Compiling a plan costs more than any of our queries saves by it.
     options = f"{url.query.get('options', '')} -c search_path={schema} -c jit=off".strip()
     query = {**_POSTGRES_DEFAULTS, "application_name": f"cardiobus {schema}", **url.query, "options": options}
-    return sa.create_engine(url.set(query=query), **_COMMON)
+    engine = sa.create_engine(url.set(query=query), **_COMMON)
+    IdleConnections().watch(engine)
+    return engine
 
 
 def _sqlite(file: Path) -> sa.Engine:
