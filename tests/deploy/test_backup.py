@@ -1,11 +1,15 @@
 """Backup and restore, judged by comparing the answers before and after."""
 
+import hashlib
 import json
+import shutil
 import stat
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.archive.peers import files_on_disk, upload
+from tests.archive.samples import make_object
 from tests.support.system import BUSES, System
 from tests.support.waiting import eventually
 from tests.support.whole_job import cart, do_whole_job, examine, place_order
@@ -41,7 +45,8 @@ def answers(system, study_uids):
 
 def objects_of(system, study_uid):
     response = system.http.get(f"/dicom-web/studies/{study_uid}").raise_for_status()
-    return sorted(part.hex() for part in response.content.split(b"--" + boundary_of(response)))
+    parts = response.content.replace(system.url.encode(), b"").split(b"--" + boundary_of(response))
+    return sorted(hashlib.sha256(part).hexdigest() for part in parts)
 
 
 def boundary_of(response):
@@ -76,10 +81,11 @@ def test_a_site_moves_to_the_other_database_with_the_same_answers(source, target
     assert 0 < second["new_files"] < second["files"]
     assert [each.name for each in (backup / "snapshots").iterdir()] == [second["snapshot"]]
     assert stat.S_IMODE(backup.stat().st_mode) == 0o700
-    eventually(lambda: answers(new, studies) == before, what="the same answers")
+    assert answers(new, studies) == before
     assert new.get("/api/audit", limit=1000)["items"][-20:] == trail[-20:]
     whole_job(new)
     new.cli("audit", "verify")
+    assert second["snapshot"] in str(new.events("OperationRecorded", action="backup"))
     assert new.dead_letters() == []
 
 
@@ -102,8 +108,10 @@ def test_what_was_on_its_way_to_a_stopped_service_is_restored_too(tmp_path, requ
     eventually(
         lambda: "store" in {x["action"] for x in new.get("/api/audit", patient_id=order.patient.id)["items"]}
     )
-    for study in new.get("/dicom-web/studies"):
-        assert objects_of(new, study["0020000D"]["Value"][0])
+    new.http.post("/api/longterm/verifications", json={"megabytes_per_second": 0}).raise_for_status()
+    eventually(lambda: new.get("/api/longterm/verifications/latest")["finished_at"])
+    verified = new.get("/api/longterm/verifications/latest")
+    assert (verified["checked"] > 0, verified["findings"]) == (True, [])
 
 
 def test_a_restore_overwrites_nothing_and_names_what_is_damaged(tmp_path, request):
@@ -111,9 +119,16 @@ def test_a_restore_overwrites_nothing_and_names_what_is_damaged(tmp_path, reques
     with System(tmp_path / "old") as old:
         whole_job(old)
         old.cli("backup", backup)
+        earlier = files_on_disk(old)
+        upload(old, make_object())
+        everything = files_on_disk(old)
         assert "holds other things" in old.cli("backup", tmp_path, check=False).stderr
         assert "Another cardiobus is using" in old.cli("restore", backup, check=False).stderr
     assert "overwrites nothing" in old.cli("restore", backup, check=False).stderr
+    shutil.rmtree(old.data_dir / "tables")
+    earlier.pop().unlink()
+    old.cli("restore", backup, "--keep-files")
+    assert files_on_disk(old) == everything
     new = stopped_system(tmp_path / "new", "local", request)
     [table] = backup.glob("snapshots/*/archive.instances.jsonl.gz")
     whole = table.read_bytes()

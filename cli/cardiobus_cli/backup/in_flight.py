@@ -4,6 +4,7 @@ A broker's queues cannot be copied, but everything in them is also in the stream
 of the stream's end, and the restore publishes it again; what had been handled changes nothing.
 """
 
+import sys
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -12,10 +13,12 @@ from pydantic import ValidationError
 
 from cardiobus.bus import Bus
 from cardiobus.bus.interface import PREFETCH, event_queue
+from cardiobus.errors import Unavailable
 from cardiobus.messages.envelope import Envelope
+from cardiobus.messages.operations import Channel, OperationRecorded, Outcome
 from cardiobus.messages.routing import SUBSCRIPTIONS
 
-_WAIT_SECONDS = 5
+_WAIT_SECONDS = 10
 
 
 def oldest_unhandled(bus: Bus) -> int:
@@ -31,12 +34,29 @@ def oldest_unhandled(bus: Bus) -> int:
     seen: Counter[str] = Counter()
     while start and any(sum(seen[kind] for kind in SUBSCRIPTIONS[name]) < n for name, n in at_most.items()):
         earlier = max(start - window, 0)
-        seen.update(event.type for event in between(bus, earlier, start))
+        seen.update(event.type for event in _between(bus, earlier, start))
         start, window = earlier, window * 2
     return start
 
 
-def between(bus: Bus, start: int, end: int) -> Iterator[Envelope]:
+def mark(bus: Bus, snapshot: str) -> str:
+    """Put the backup's audit record into the stream. Its id marks the snapshot's moment there."""
+    record = OperationRecorded(
+        channel=Channel.SYSTEM, action="backup", outcome=Outcome.SUCCESS, details={"snapshot": snapshot}
+    )
+    bus.publish([envelope := Envelope.of(record)])
+    return envelope.id
+
+
+def up_to_mark(bus: Bus, start: int, mark_id: str) -> Iterator[Envelope]:
+    for event in _between(bus, start, sys.maxsize):
+        yield event
+        if event.id == mark_id:
+            return
+    raise Unavailable("The broker did not deliver the stream to its end. Try again.")
+
+
+def _between(bus: Bus, start: int, end: int) -> Iterator[Envelope]:
     if start >= end:
         return
     with closing(bus.open_stream(start)) as reader:

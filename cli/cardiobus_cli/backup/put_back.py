@@ -32,7 +32,9 @@ def choose(backup: Path, name: str | None) -> Path:
     return found[name or max(found)]
 
 
-def put_back(live_settings: LiveSettings, snapshot: Path, advance: Callable[[], None]) -> dict[str, Any]:
+def put_back(
+    live_settings: LiveSettings, snapshot: Path, keep_files: bool, advance: Callable[[], None]
+) -> dict[str, Any]:
     settings, manifest = live_settings.current(), layout.read_manifest(snapshot)
     if unknown := set(manifest.services) - set(KEEPERS):
         raise Refused(
@@ -43,7 +45,7 @@ def put_back(live_settings: LiveSettings, snapshot: Path, advance: Callable[[], 
     with ExitStack() as held:
         held.enter_context(process.hold_data_dir(settings, alone=True))
         if not marker.exists():
-            _require_empty(settings)
+            _require_empty(settings, keep_files)
         files.create_once(marker, b"")
         bus = held.enter_context(closing(wiring.open_bus(settings)))
         for name, copy in manifest.services.items():
@@ -56,7 +58,8 @@ def put_back(live_settings: LiveSettings, snapshot: Path, advance: Callable[[], 
                 runner.migrate()
         damaged = []
         for file in layout.read_files(snapshot):
-            if not contents.put_back(snapshot.parents[1], file, settings.data_dir):
+            survived = keep_files and (settings.data_dir / file.path).exists()
+            if not (survived or contents.put_back(snapshot.parents[1], file, settings.data_dir)):
                 damaged.append(file.path)
             advance()
         _publish_again(bus, snapshot)
@@ -67,18 +70,23 @@ def put_back(live_settings: LiveSettings, snapshot: Path, advance: Callable[[], 
         "rows": sum(sum(service.rows.values()) for service in manifest.services.values()),
         "files": manifest.files - len(damaged),
         "damaged": damaged,
+        "deletions": manifest.services["archive"].rows["deletions"],
     }
 
 
-def _require_empty(settings: Settings) -> None:
-    advice = "A restore overwrites nothing: give it an empty data_dir and an empty database."
-    if file := next(contents.walk(settings.data_dir), None):
-        raise Refused(f"{settings.data_dir} is in use: it holds {file.name}. {advice}")
+def _require_empty(settings: Settings, keep_files: bool) -> None:
+    advice = "A restore overwrites nothing: give it an empty"
+    if not keep_files and (file := next(contents.walk(settings.data_dir), None)):
+        raise Refused(
+            f"{settings.data_dir} is in use: it holds {file.name}. {advice} data_dir, "
+            "or add --keep-files if only the database was lost."
+        )
+    tables = "database" if settings.database_url else f"{settings.data_dir / 'tables'} folder"
     for name in KEEPERS:
         with closing(Database.of(name, settings)) as database, database.transaction() as transaction:
             for table in rows.tables_in(transaction.connection):
                 if transaction.first(sa.select(sa.literal(1)).select_from(table).limit(1)):
-                    raise Refused(f"The {name} service already has rows in {table.name}. {advice}")
+                    raise Refused(f"The {name} service already has rows in {table.name}. {advice} {tables}.")
 
 
 def _drop_tables(database: Database) -> None:

@@ -18,27 +18,34 @@ from cardiobus.database.transaction import passing_faults
 from cardiobus.errors import Refused
 from cardiobus.messages.routing import KEEPERS
 from cardiobus.settings import Settings
+from cardiobus_archive.longterm.tables import arrivals
+from cardiobus_archive.tables import instances
 from cardiobus_cli import wiring
 from cardiobus_cli.backup import contents, in_flight, layout, rows
 
 _ALL_LETTERS = 1_000_000
+# A file is whole a moment before it is indexed.
+_STRAY_SECONDS = 60
 
 
-def take(settings: Settings, backup: Path, keep: int | None, advance: Callable[[], None]) -> dict[str, Any]:
+def take(
+    settings: Settings, backup: Path, keep: int | None, reread: bool, advance: Callable[[], None]
+) -> dict[str, Any]:
     if not settings.data_dir.is_dir():
         raise Refused(f"There is no {settings.data_dir}. Name the system's configuration with --config.")
     if backup.resolve().is_relative_to(settings.data_dir.resolve()):
         raise Refused(f"A backup cannot lie inside {settings.data_dir}")
     os.umask(0o077)
     with _alone_in(backup), closing(wiring.open_bus(settings)) as bus, passing_faults():
-        saver = contents.FileSaver(backup, advance)
+        saver = contents.FileSaver(backup, settings.data_dir, reread, advance)
         # Before, for files that are purged meanwhile, and after, for those that arrive meanwhile.
-        saver.save_all(settings.data_dir)
+        saver.save_everything()
         taken_at = clock.now()
         snapshot = backup / "snapshots" / taken_at.strftime("%Y%m%dT%H%M%S.%fZ")
         files.make_folder(snapshot)
         services, events = _save_tables_and_events(settings, bus, snapshot)
-        saver.save_all(settings.data_dir)
+        saver.catch_up(_indexed(snapshot), int((taken_at.timestamp() - _STRAY_SECONDS) * 1e9))
+        faults = _lasting(settings, saver.faults)
         listed = layout.write_lines(
             snapshot / layout.FILES, (copy.model_dump_json().encode() for copy in saver.saved.values())
         )
@@ -58,7 +65,30 @@ def take(settings: Settings, backup: Path, keep: int | None, advance: Callable[[
         "files": listed,
         "new_files": saver.new_files,
         "new_bytes": saver.new_bytes,
+        "faults": faults,
     }
+
+
+def _indexed(snapshot: Path) -> dict[str, str]:
+    """The files that the snapshot's archive needs, each with its checksum where it has one."""
+    waiting, kept = (
+        layout.read_lines(layout.table_file(snapshot, "archive", table.name))
+        for table in (arrivals, instances)
+    )
+    return {row["path"]: "" for row in waiting} | {
+        row["path"]: row["sha256"] for row in kept if row["online"]
+    }
+
+
+def _lasting(settings: Settings, faults: dict[str, str]) -> dict[str, str]:
+    """Without the objects that have been purged, replaced or erased while the backup was taken."""
+    with closing(Database.of("archive", settings)) as database, database.transaction(read_only=True) as now:
+        still = sa.select(instances.c.id).where(instances.c.path == sa.bindparam("path"), instances.c.online)
+        return {
+            path: fault
+            for path, fault in faults.items()
+            if fault != "missing" or now.first(still, {"path": path})
+        }
 
 
 @contextmanager
@@ -90,13 +120,13 @@ def _save_tables_and_events(
         with _writers_paused(databases):
             for view in views.values():
                 _freeze(view)
-            end = bus.stream_end()
+            mark = in_flight.mark(bus, snapshot.name)
         # The audit service reads the stream itself, and knows how far it has come.
         start = min(start, views["audit"].scalar(sa.select(stream_position.c.position)) or 0)
         services = {name: _save_service(name, view, snapshot) for name, view in views.items()}
     letters = bus.dead_letters(_ALL_LETTERS)
     layout.write_lines(snapshot / layout.DEAD_LETTERS, (each.model_dump_json().encode() for each in letters))
-    events = (event.encode() for event in in_flight.between(bus, start, end))
+    events = (event.encode() for event in in_flight.up_to_mark(bus, start, mark))
     return services, layout.write_lines(snapshot / layout.EVENTS, events)
 
 
@@ -140,7 +170,12 @@ def _prune(backup: Path, keep: int | None) -> None:
     dropped = set((backup / "snapshots").iterdir()) - set(kept)
     if not dropped:
         return
-    needed = {copy.sha256 for snapshot in kept for copy in layout.read_files(snapshot)}
+    try:
+        needed = {copy.sha256 for snapshot in kept for copy in layout.read_files(snapshot)}
+    except Refused as refusal:
+        raise Refused(
+            f"The snapshot is taken, but no old one is removed: {refusal.reason}. Remove its folder."
+        ) from None
     for snapshot in dropped:
         (snapshot / layout.MANIFEST).unlink(missing_ok=True)
         shutil.rmtree(snapshot)

@@ -14,6 +14,9 @@ def restore(
     context: typer.Context,
     folder: Annotated[Path, typer.Argument(help="The folder that `backup` wrote.")],
     snapshot: Annotated[str | None, typer.Option(help="Its name; default: the newest.")] = None,
+    keep_files: Annotated[
+        bool, typer.Option("--keep-files", help="Only the database was lost: keep what data_dir holds.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Bring a backup into an empty, stopped system, on SQLite or Postgres."""
@@ -22,9 +25,14 @@ def restore(
     chosen = put_back.choose(folder, snapshot)
     with progress() as bar:
         task = bar.add_task("Files", total=layout.read_manifest(chosen).files)
-        done = put_back.put_back(LiveSettings(config_file(context)), chosen, lambda: bar.advance(task))
+        done = put_back.put_back(
+            LiveSettings(config_file(context)), chosen, keep_files, lambda: bar.advance(task)
+        )
+    then = " Start the system and run `cardiobus archive reindex` for what came later." if keep_files else ""
+    if done["deletions"]:
+        then += f" {done['deletions']} deleted studies wait to be erased: check `cardiobus archive deleted`."
     print_result(
-        done, as_json, f"Restored {done['snapshot']}: {done['rows']} rows and {done['files']} files."
+        done, as_json, f"Restored {done['snapshot']}: {done['rows']} rows and {done['files']} files.{then}"
     )
     if damaged := done["damaged"]:
         raise Refused(
