@@ -10,7 +10,7 @@ from cardiobus.dicom.outgoing import Outgoing, file_chunks
 from cardiobus.dicom.part10 import read_meta
 from tests.archive import peers
 from tests.archive.peers import get, mover, upload, web
-from tests.archive.samples import content, fresh, read, sample, storable_samples
+from tests.archive.samples import changed, content, fresh, read, sample, storable_samples
 from tests.support.orthanc import Orthanc
 from tests.support.samples import run_tool
 from tests.support.waiting import eventually
@@ -90,6 +90,15 @@ def test_dcmtk_that_takes_only_implicit_gets_the_same_pixels(system, tmp_path, n
     [received] = map(read, tmp_path.iterdir())
     assert received.file_meta.TransferSyntaxUID == uid.ImplicitVRLittleEndian
     assert np.array_equal(received.pixel_array, original.pixel_array)
+
+
+def test_get_context_that_lists_a_compressed_syntax_first_gets_it_only_if_that_is_held(system):
+    both = [uid.RLELossless, uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian]
+    for name, syntax in (("MR_small.dcm", uid.ExplicitVRLittleEndian), ("MR_small_RLE.dcm", uid.RLELossless)):
+        image = changed(fresh(sample(name)), SOPClassUID=uid.generate_uid())
+        upload(system, image)
+        _, [got] = get(system, [(image.SOPClassUID, both)], "STUDY", StudyInstanceUID=image.StudyInstanceUID)
+        assert (got.file_meta.TransferSyntaxUID, got.PixelData) == (syntax, image.PixelData)
 
 
 def test_orthanc_queries_and_retrieves_a_study(system, tmp_path):

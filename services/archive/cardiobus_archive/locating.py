@@ -1,14 +1,22 @@
 """Finding the files to send. Unique keys are matched exactly: a wildcard here would send strangers."""
 
+import sqlalchemy as sa
+
 from cardiobus.dicom.attributes import Attributes, text
 from cardiobus.dicom.matching import BadKey, key_values, text_key
 from cardiobus.errors import Cause, Refused
-from cardiobus.messages.archive import Instances, LocateInstances, LocateReferenced
+from cardiobus.messages.archive import (
+    HeldSyntaxes,
+    Instances,
+    LocateInstances,
+    LocateReferenced,
+    WhichSyntaxesAreHeld,
+)
 from cardiobus.service import UnitOfWork
 from cardiobus_archive import statuses
 from cardiobus_archive.levels import UNIQUE_KEYS, Level
 from cardiobus_archive.records import SERVED, instance_of
-from cardiobus_archive.tables import instances, studies
+from cardiobus_archive.tables import IS_COMPRESSED, instances, studies
 
 # With a correction each, this many stay under the broker's 16 MiB a message.
 MAX_LOCATED = 10_000
@@ -20,6 +28,13 @@ _COLUMNS = {
     "SOPInstanceUID": instances.c.sop_instance_uid,
     "IssuerOfPatientID": studies.c.issuer,
 }
+_IS_HELD = sa.select(
+    sa.exists().where(
+        instances.c.sop_class_uid == sa.bindparam("sop_class"),
+        instances.c.transfer_syntax == sa.bindparam("syntax"),
+        IS_COMPRESSED,
+    )
+)
 
 
 def locate(request: LocateInstances, work: UnitOfWork) -> Instances:
@@ -39,6 +54,11 @@ def locate_referenced(request: LocateReferenced, work: UnitOfWork) -> Instances:
     batches = (keys[start : start + MAX_LOCATED] for start in range(0, len(keys), MAX_LOCATED))
     found = (work.all(SERVED.where(instances.c.sop_instance_uid.in_(batch))) for batch in batches)
     return Instances(items=[instance_of(record) for records in found for record in records])
+
+
+def held_syntaxes(request: WhichSyntaxesAreHeld, work: UnitOfWork) -> HeldSyntaxes:
+    asked = ((pair, {"sop_class": text_key(pair[0]), "syntax": pair[1]}) for pair in request.pairs)
+    return HeldSyntaxes(pairs=[pair for pair, keys in asked if work.scalar(_IS_HELD, keys)])
 
 
 def _unique_keys(identifier: Attributes) -> dict[str, list[str]]:

@@ -29,6 +29,7 @@ def build(service: Service) -> None:
     service.answers(archive.FindInArchive, queries.find, read_only=True)
     service.answers(archive.LocateInstances, locating.locate, read_only=True)
     service.answers(archive.LocateReferenced, locating.locate_referenced, read_only=True)
+    service.answers(archive.WhichSyntaxesAreHeld, locating.held_syntaxes, read_only=True)
     service.answers(archive.ListStudies, listing.list_studies, read_only=True)
     service.answers(archive.ListInstances, listing.list_instances, read_only=True)
 

@@ -6,6 +6,9 @@ from cardiobus.database.columns import Moment, Serial, Text, new_metadata
 
 metadata = new_metadata()
 
+# As a literal, since a partial index serves only a query that repeats its condition.
+IS_COMPRESSED = sa.text("transfer_syntax NOT IN ('1.2.840.10008.1.2', '1.2.840.10008.1.2.1')")
+
 
 def _keys(*names: str) -> list[sa.Column[str]]:
     """Columns that are matched on. They hold `text_key`s; the values as received are in `attributes`."""
@@ -56,6 +59,13 @@ instances = sa.Table(
         "deletion",
         sqlite_where=sa.text("deletion IS NOT NULL"),
         postgresql_where=sa.text("deletion IS NOT NULL"),
+    ),
+    sa.Index(
+        "ix_instances_compressed",
+        "sop_class_uid",
+        "transfer_syntax",
+        sqlite_where=IS_COMPRESSED,
+        postgresql_where=IS_COMPRESSED,
     ),
     sqlite_autoincrement=True,
 )

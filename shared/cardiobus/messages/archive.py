@@ -125,6 +125,17 @@ class LocateReferenced(Request[Instances]):
     sop_instance_uids: list[str]
 
 
+class HeldSyntaxes(Model):
+    # Pairs of SOP Class UID and Transfer Syntax UID.
+    pairs: list[tuple[str, str]]
+
+
+class WhichSyntaxesAreHeld(Request[HeldSyntaxes], HeldSyntaxes):
+    """Those of the pairs in which some object is stored. Implicit and explicit little endian never count."""
+
+    service = "archive"
+
+
 class Study(Model):
     """A study as it is served, corrections applied. Dates and times are in DICOM's form."""
 

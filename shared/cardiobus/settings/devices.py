@@ -115,6 +115,9 @@ class Device(Section):
     report_on_same_association: bool = Field(
         default=False, description="Send commitment reports on the association that asked."
     )
+    get_uncompressed: bool = Field(
+        default=False, description="A C-GET context that lists an uncompressed syntax too always gets that."
+    )
     known_studies_only: bool = Field(
         default=False, description="Refuse steps for Study UIDs that we did not issue."
     )

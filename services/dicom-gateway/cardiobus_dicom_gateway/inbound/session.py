@@ -16,14 +16,14 @@ from cardiobus.service import Service
 from cardiobus.settings.devices import DicomService
 from cardiobus_dicom_gateway import admission, classes, metrics
 from cardiobus_dicom_gateway.admission import Capacity, NotAdmitted
-from cardiobus_dicom_gateway.inbound import dispatch
+from cardiobus_dicom_gateway.inbound import dispatch, get_contexts
 from cardiobus_dicom_gateway.inbound.courier import Courier
 from cardiobus_dicom_gateway.operations import Operation
 from cardiobus_dicom_gateway.wire import negotiation
 from cardiobus_dicom_gateway.wire.association import Association
 from cardiobus_dicom_gateway.wire.commands import Verb
 from cardiobus_dicom_gateway.wire.errors import AssociationEnded, ConnectionLost, ReleaseRequested, TimedOut
-from cardiobus_dicom_gateway.wire.negotiation import Rejection
+from cardiobus_dicom_gateway.wire.negotiation import Proposal, Rejection
 from cardiobus_dicom_gateway.wire.stream import Stream
 from cardiobus_dicom_gateway.wire.upper_layer import UpperLayer
 
@@ -112,14 +112,22 @@ class Session:
             self._record_refusal(refusal.reason, refusal.remedy)
             return
         with self._holding_place():
+            plain = self._better_uncompressed(request) if DicomService.RETRIEVE in allowed else {}
             association = negotiation.accept(
-                layer, request, lambda each: classes.choose_syntax(each, allowed)
+                layer, request, lambda each: plain.get(each) or classes.choose_syntax(each, allowed)
             )
             self._explain_if_useless(request, association, allowed)
             if self._caller.ae_title in settings.devices:
                 self._service.publish(DeviceConnected(caller=self._caller))
             with contextlib.closing(Courier(self._service, association, self._caller)) as courier:
                 self._converse(association, courier)
+
+    def _better_uncompressed(self, request: A_ASSOCIATE) -> dict[Proposal, str]:
+        proposed = request.presentation_context_definition_list
+        if not any(context.abstract_syntax in classes.GET for context in proposed):
+            return {}
+        device = self._service.settings.device(self._caller.ae_title)
+        return get_contexts.better_uncompressed(self._service, device, negotiation.proposals_of(request))
 
     @contextlib.contextmanager
     def _holding_place(self) -> Iterator[None]:

@@ -52,6 +52,18 @@ class Proposal:
     as_provider: bool = False
 
 
+def proposals_of(request: A_ASSOCIATE) -> list[Proposal]:
+    roles = _roles(request)
+    return [
+        Proposal(
+            abstract_syntax := str(proposed.abstract_syntax or ""),
+            tuple(map(str, proposed.transfer_syntax)),
+            *roles.get(abstract_syntax, (True, False)),
+        )
+        for proposed in request.presentation_context_definition_list
+    ]
+
+
 def accept(
     layer: UpperLayer, request: A_ASSOCIATE, choose: Callable[[Proposal], str | Declined]
 ) -> Association:
@@ -61,7 +73,7 @@ def accept(
     for proposed in request.presentation_context_definition_list:
         abstract_syntax = str(proposed.abstract_syntax or "")
         as_user, as_provider = roles.get(abstract_syntax, (True, False))
-        syntaxes = [str(syntax) for syntax in proposed.transfer_syntax]
+        syntaxes = tuple(map(str, proposed.transfer_syntax))
         choice = choose(Proposal(abstract_syntax, syntaxes, as_user, as_provider))
         result = PresentationContext()
         result.context_id = proposed.context_id
