@@ -1,12 +1,16 @@
 import json
+import os
 import shutil
 from contextlib import ExitStack
+from datetime import timedelta
 
 import pytest
 from pydicom import uid
 
-from cardiobus.messages.archive import ListStudies, LocateReferenced, Reindex
-from cardiobus_archive import reindexing, residence
+from cardiobus import clock
+from cardiobus.messages.archive import DeleteStudy, ListDeletions, ListStudies, LocateReferenced, Reindex
+from cardiobus_archive import deleting, reindexing, residence
+from cardiobus_archive.care import sweeping
 from cardiobus_archive.records import KEPT
 from tests.archive.alone import archive_alone, handle, received
 from tests.archive.peers import download, move_to_patient, store, upload, versions
@@ -113,3 +117,69 @@ def test_a_purged_object_is_still_nearline_after_the_index_is_lost(tmp_path):
         reindex(archive)
         assert handle(archive, ListStudies()) == before
         assert [study.online for study in before.items] == [False]
+
+
+def delete(archive, dataset):
+    return handle(
+        archive, DeleteStudy(study_instance_uid=dataset.StudyInstanceUID, reason="Test", user="ada")
+    )
+
+
+@pytest.mark.parametrize("care", [reindex, sweeping.survey], ids=["reindex", "verify"])
+def test_the_file_of_a_purged_object_that_is_put_back_is_served_again(tmp_path, care):
+    with archive_alone(tmp_path) as archive:
+        file = received(archive, file_bytes(make_object()))
+        reindex(archive)
+        with archive.work() as work:
+            residence.mark_purged(work, work.first(KEPT))
+        care(archive)
+        assert (archive.settings.data_dir / file.path).exists()
+        assert handle(archive, ListStudies()).items[0].online
+
+
+def test_a_repeat_that_a_failed_store_left_is_removed_unless_it_may_be_on_its_way(tmp_path):
+    data = file_bytes(make_object())
+    with archive_alone(tmp_path) as archive:
+        paths = [archive.settings.data_dir / received(archive, data).path for _ in range(3)]
+        for age, path in enumerate(paths[:2]):
+            os.utime(path, (age, age))
+        reindex(archive)
+        assert [path.exists() for path in paths] == [True, False, True]
+
+
+def test_a_deletion_that_is_newer_than_the_index_is_applied(tmp_path):
+    dataset = make_object()
+    with archive_alone(tmp_path) as archive:
+        received(archive, file_bytes(dataset))
+        reindex(archive)
+    shutil.copytree(tables := archive.settings.data_dir / "tables", tmp_path / "earlier")
+    with archive_alone(tmp_path) as archive:
+        deletion = delete(archive, dataset)
+    shutil.rmtree(tables)
+    shutil.move(tmp_path / "earlier", tables)
+    with archive_alone(tmp_path) as archive:
+        assert handle(archive, ListStudies()).total == 1
+        reindex(archive)
+        assert (handle(archive, ListStudies()).total, handle(archive, ListDeletions()).items) == (
+            0,
+            [deletion],
+        )
+
+
+def test_a_deletion_that_comes_back_long_overdue_can_still_be_undone(tmp_path, monkeypatch):
+    dataset = make_object()
+    with archive_alone(tmp_path) as archive:
+        file = received(archive, file_bytes(dataset))
+        reindex(archive)
+        delete(archive, dataset)
+
+        def exists_after(time):
+            later = clock.now() + time
+            monkeypatch.setattr(clock, "now", lambda: later)
+            with archive.work() as work:
+                deleting.erase_expired(work)
+            return (archive.settings.data_dir / file.path).exists()
+
+        assert exists_after(timedelta(days=365))
+        assert handle(archive, ListDeletions()).items[0].undo_until == clock.now() + timedelta(days=7)
+        assert not exists_after(timedelta(days=7, seconds=5))

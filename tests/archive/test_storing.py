@@ -5,7 +5,11 @@ import pytest
 from pydicom import uid
 
 from cardiobus.dicom.part10 import FileMeta, write_meta
+from cardiobus.errors import Refused
+from cardiobus.messages.archive import Reindex, StoreInstance
+from cardiobus.messages.parties import Caller
 from tests.archive import peers
+from tests.archive.alone import archive_alone, handle, received
 from tests.archive.peers import download, files_on_disk, find, store, store_file, upload, versions
 from tests.archive.samples import changed, file_bytes, make_object, nested, read, saved
 from tests.support.waiting import eventually
@@ -107,8 +111,8 @@ def test_two_patients_under_one_study_uid_are_never_mixed(system):
     }
 
 
-@pytest.mark.parametrize("harm", ["damaged", "missing"])
-def test_sending_again_replaces_a_lost_file(system, harm):
+@pytest.mark.parametrize(("harm", "sender"), [("damaged", "TESTER"), ("missing", "ANOTHER")])
+def test_sending_again_replaces_a_lost_file(system, harm, sender):
     dataset = make_object()
     store(system, dataset)
     path = system.data_dir / versions(system, dataset)[0]["file"]["path"]
@@ -117,10 +121,24 @@ def test_sending_again_replaces_a_lost_file(system, harm):
     else:
         path.write_bytes(path.read_bytes()[:-1] + b"?")
     assert harm in system.http.get(peers.url_of(dataset)).json()["detail"]
-    assert store(system, dataset) == [0]
+    assert store(system, dataset, title=sender) == [0]
     assert download(system, dataset.SOPInstanceUID) == dataset
     assert standings(system, dataset) == ["served"]
     assert not path.exists()
+
+
+def test_new_objects_are_refused_once_only_the_reserve_is_free(tmp_path):
+    with archive_alone(tmp_path, "archive.reserve_megabytes = 1e15") as archive:
+        request = StoreInstance(
+            caller=Caller(ae_title="CART"),
+            file=received(archive, file_bytes(make_object())),
+            **dict.fromkeys(["sop_class_uid", "sop_instance_uid", "transfer_syntax"], ""),
+        )
+        with pytest.raises(Refused) as refusal:
+            handle(archive, request)
+        assert refusal.value.status == 0xA700
+        handle(archive, Reindex())
+        assert handle(archive, request).outcome == "repeated"
 
 
 def test_irregular_values_are_stored_found_and_never_become_a_path(system):

@@ -1,5 +1,6 @@
 """Forward, commit, purge, recall and repair, with Orthanc as the hospital's PACS."""
 
+import copy
 import os
 import signal
 from contextlib import contextmanager
@@ -10,7 +11,9 @@ from pydicom import dcmread
 from pydicom.data import get_testdata_file
 from pydicom.uid import generate_uid
 
+from tests.archive.peers import download, move_to_patient, upload
 from tests.steps.peers import Device, new_ecg
+from tests.support.ports import free_port
 from tests.support.samples import run_tool
 from tests.support.waiting import eventually
 
@@ -59,6 +62,17 @@ def availability(system, one):
 def drop_from_pacs(pacs, one):
     [found] = pacs.http.post("/tools/lookup", content=one.SOPInstanceUID).json()
     pacs.http.delete(found["Path"]).raise_for_status()
+
+
+def put_into_pacs(pacs, one):
+    one.save_as(file := BytesIO(), enforce_file_format=True)
+    pacs.http.post("/instances", content=file.getvalue()).raise_for_status()
+
+
+def with_other_waveform(one):
+    other = copy.deepcopy(one)
+    other.WaveformSequence[0].WaveformData = bytes(200)
+    return other
 
 
 @contextmanager
@@ -125,9 +139,7 @@ def test_other_content_from_the_pacs_is_set_aside_and_never_served(system, pacs)
     ecg = purged(system, store(system))
     drop_from_pacs(pacs, ecg)
     assert post(system, "recall", ecg).status_code == 409
-    ecg.WaveformSequence[0].WaveformData = bytes(200)
-    ecg.save_as(forged := BytesIO(), enforce_file_format=True)
-    pacs.http.post("/instances", content=forged.getvalue()).raise_for_status()
+    put_into_pacs(pacs, with_other_waveform(ecg))
     assert "did not give back 1 of 1" in post(system, "recall", ecg).text
     assert (availability(system, ecg), files_of(system, ecg)) == ("NEARLINE", [])
     [kept] = (system.data_dir / "quarantine").iterdir()
@@ -135,13 +147,54 @@ def test_other_content_from_the_pacs_is_set_aside_and_never_served(system, pacs)
     raised = eventually(lambda: system.events("AttentionRaised", subject=ecg.SOPInstanceUID))
     assert raised[0]["kind"] == "recall-mismatch"
 
+    upload(system, kept.read_bytes())
+    assert download(system, ecg.SOPInstanceUID) == with_other_waveform(ecg)
+
+
+def test_file_stays_if_the_pacs_had_another_object_under_its_uid(system, pacs):
+    ecg = new_ecg()
+    put_into_pacs(pacs, with_other_waveform(ecg))
+    committed(system, Device(system, "CART").store(ecg))
+    assert post(system, "purge", ecg).json() == {
+        "objects": 0,
+        "bytes": 0,
+        "unconfirmed": 0,
+        "not_returned": 1,
+    }
+    assert [dcmread(path) for path in files_of(system, ecg)] == [ecg]
+    eventually(lambda: system.events("AttentionRaised", subject=f"{ecg.StudyInstanceUID} in ORTHANC"))
+
+
+def test_file_stays_while_the_pacs_cannot_send_it_back(system, pacs):
+    ecg = committed(system, store(system))
+    pacs.add_modality("CARDIOBUS", free_port())
+    try:
+        assert post(system, "purge", ecg).json()["not_returned"] == 1
+    finally:
+        pacs.add_modality("CARDIOBUS", system.dicom_port)
+    assert availability(system, ecg) == "ONLINE"
+
+
+def test_purged_object_is_recalled_before_a_newer_one_can_overwrite_it_in_the_pacs(system):
+    ecg = purged(system, store(system))
+    committed(system, Device(system, "CART").store(with_other_waveform(ecg)))
+    assert ecg in [dcmread(path) for path in files_of(system, ecg)]
+
+
+def test_correction_after_forwarding_is_shown_to_a_person(system):
+    ecg, other = committed(system, store(system)), store(system)
+    move_to_patient(system, ecg, other.PatientID)
+    subject = f"{ecg.StudyInstanceUID} in ORTHANC to {other.PatientID}"
+    assert (
+        ecg.PatientID in eventually(lambda: system.events("AttentionRaised", subject=subject))[0]["summary"]
+    )
+
 
 def test_name_that_the_pacs_changed_is_put_back_on_recall(system, pacs):
     ecg = purged(system, store(system))
     drop_from_pacs(pacs, ecg)
     ecg.PatientName = "Somebody^Else"
-    ecg.save_as(coerced := BytesIO(), enforce_file_format=True)
-    pacs.http.post("/instances", content=coerced.getvalue()).raise_for_status()
+    put_into_pacs(pacs, ecg)
     assert post(system, "recall", ecg).json()["objects"] == 1
     assert dcmread(files_of(system, ecg)[0]).PatientName == "Example^Erika"
 
@@ -181,7 +234,12 @@ def test_old_commitment_is_renewed_and_what_the_pacs_lost_is_sent_again(system, 
     drop_from_pacs(pacs, ecg)
     with configured(system, commitment_lasts_hours=1e-9):
         eventually(lambda: post(system, "purge", ecg, dry_run=True).json()["unconfirmed"])
-        assert post(system, "purge", ecg).json() == {"objects": 0, "bytes": 0, "unconfirmed": 1}
+        assert post(system, "purge", ecg).json() == {
+            "objects": 0,
+            "bytes": 0,
+            "unconfirmed": 1,
+            "not_returned": 0,
+        }
     assert committed(system, ecg).SOPInstanceUID in pacs.instance_uids()
 
 

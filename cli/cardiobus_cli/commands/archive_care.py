@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 from rich.filesize import decimal
 
+from cardiobus.errors import Refused
 from cardiobus_cli.api import Api
 from cardiobus_cli.app import group, settings_of
 from cardiobus_cli.output import AsJson, print_json, print_result, print_table, progress
@@ -81,6 +82,8 @@ def purge(
     done = Api.of(context).post("/api/longterm/purge", {"study_instance_uid": study, "dry_run": dry_run})
     waiting = f" {done['unconfirmed']} more wait for the PACS to confirm them." if done["unconfirmed"] else ""
     print_result(done, as_json, f"{'Would purge' if dry_run else 'Purged'} {_amount(done)}.{waiting}")
+    if kept := done["not_returned"]:
+        raise Refused(f"Kept {kept} that the PACS did not give back. See `cardiobus archive copies`.")
 
 
 @archive.command()

@@ -7,10 +7,11 @@ import sqlalchemy as sa
 from cardiobus import clock
 from cardiobus.dicom.attributes import Attributes, build, text
 from cardiobus.errors import Unavailable
-from cardiobus.messages.identity import StudyCorrected
+from cardiobus.messages.identity import CorrectionKind, StudyCorrected
 from cardiobus.service import UnitOfWork
 from cardiobus_archive import filing, notes
 from cardiobus_archive.describing import recorded_key
+from cardiobus_archive.longterm import copying
 from cardiobus_archive.tables import corrections
 
 
@@ -18,7 +19,11 @@ def correct(event: StudyCorrected, work: UnitOfWork) -> None:
     now = clock.now()
     if not apply(work, event, now):
         return
-    subject = repr(recorded_key(event.study_instance_uid, event.recorded_patient))
+    key = recorded_key(event.study_instance_uid, event.recorded_patient)
+    # The hospital tells the PACS of a merge as it tells us.
+    if event.reason != CorrectionKind.MERGE:
+        copying.report_other_patient(work, key)
+    subject = repr(key)
     try:
         notes.write(work.settings.data_dir, notes.Kind.CORRECTION, subject, {"event": event, "at": now})
     except OSError as error:

@@ -19,6 +19,9 @@ from cardiobus_archive import filing, listing, notes, residence, serving, trail
 from cardiobus_archive.records import KEPT, Record
 from cardiobus_archive.tables import deletions, instances, studies
 
+_OVERDUE = timedelta(hours=1)
+_REPRIEVE = timedelta(days=7)
+
 _other = instances.alias("other")
 _HAS_OTHER_VERSIONS = sa.exists().where(
     _other.c.sop_instance_uid == instances.c.sop_instance_uid, _other.c.id != instances.c.id
@@ -45,10 +48,7 @@ def delete_study(request: DeleteStudy, work: UnitOfWork) -> Deletion:
         deleted_at=now,
         undo_until=now + _grace(work),
     )
-    _add(work, deletion)
-    filing.update_instances(work, [record.id for record in records], deletion=deletion.id, study=None)
-    filing.drop_empty_studies(work, [study.id])
-    _settle(work, contested)
+    _hide(work, deletion, records, contested)
     trail.record(
         work, "delete-study", request.user, deletion.patient, request.study_instance_uid, deletion.reason
     )
@@ -86,7 +86,11 @@ def list_deletions(request: ListDeletions, work: UnitOfWork) -> Page[Deletion]:
 def erase_expired(work: UnitOfWork) -> None:
     data_dir = work.settings.data_dir
     work.lock("deletions")
-    for row in work.all(sa.select(deletions).where(deletions.c.deleted_at <= _oldest_undoable(work))):
+    oldest = _oldest_undoable(work)
+    # So late, it has come back with a backup, which may have been restored for the sake of this very study.
+    overdue = deletions.update().where(deletions.c.deleted_at < oldest - _OVERDUE)
+    work.execute(overdue.values(deleted_at=oldest + min(_grace(work), _REPRIEVE)))
+    for row in work.all(sa.select(deletions).where(deletions.c.deleted_at <= oldest)):
         paths = (
             work.execute(sa.select(instances.c.path).where(instances.c.deletion == row.id)).scalars().all()
         )
@@ -109,9 +113,20 @@ def restore_from_note(work: UnitOfWork, note: dict[str, Any]) -> int:
     add = work.insert(instances).on_conflict_do_nothing().returning(instances.c.id)
     rows = (residence.row_from_note(work, kept) | {"deletion": deletion.id} for kept in note["instances"])
     added = sum(work.first(add, row) is not None for row in rows)
-    if added:
-        _add(work, deletion)
+    # An index from a backup may be older than the deletion.
+    living = instances.c.path.in_([kept["path"] for kept in note["instances"]]) & instances.c.deletion.is_(
+        None
+    )
+    contested = _lock(work, living)
+    _hide(work, deletion, work.all(KEPT.where(living)), contested)
     return added
+
+
+def _hide(work: UnitOfWork, deletion: Deletion, records: Sequence[Record], contested: set[str]) -> None:
+    _add(work, deletion)
+    filing.update_instances(work, [record.id for record in records], deletion=deletion.id, study=None)
+    filing.drop_empty_studies(work, (record.study for record in records))
+    _settle(work, contested)
 
 
 def _one_study(request: DeleteStudy, work: UnitOfWork) -> sa.Row[Any]:

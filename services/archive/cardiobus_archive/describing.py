@@ -1,7 +1,8 @@
 """What the index records about a file, worked out from the file alone."""
 
+import hashlib
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from cardiobus.dicom.elements import MalformedObject
 from cardiobus.dicom.header import read_header, tag_numbers
 from cardiobus.dicom.matching import date_key, text_key, time_key
 from cardiobus.dicom.matching.moments import datetime_key
-from cardiobus.dicom.part10 import read_meta
+from cardiobus.dicom.part10 import read_meta, write_meta
 from cardiobus.messages.archive import Standing, StoredFile
 from cardiobus.messages.parties import PatientKey
 from cardiobus.settings import Settings
@@ -97,6 +98,20 @@ def same_dataset(first: Path, second: Path) -> bool:
                 if chunk != other.read(_CHUNK_BYTES):
                     return False
             return True
+    except (MalformedObject, OSError):
+        return False
+
+
+def is_copy_of(path: Path, source: str, size: int, sha256: str) -> bool:
+    """Whether this dataset, stored by `source`, would have made a file of that size and checksum."""
+    try:
+        with path.open("rb") as file:
+            meta = read_meta(file)
+            header = write_meta(replace(meta, source=source))
+            if len(header) + file.seek(0, 2) - meta.dataset_offset != size:
+                return False
+            file.seek(meta.dataset_offset)
+            return hashlib.file_digest(file, lambda: hashlib.sha256(header)).hexdigest() == sha256
     except (MalformedObject, OSError):
         return False
 

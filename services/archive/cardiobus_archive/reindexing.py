@@ -6,7 +6,7 @@ A file that the index knows keeps its checksum, so that damage since it arrived 
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import islice
 from pathlib import Path
 
@@ -15,17 +15,20 @@ import sqlalchemy as sa
 from cardiobus import clock
 from cardiobus.dicom.attributes import tag_of
 from cardiobus.dicom.elements import MalformedObject
+from cardiobus.dicom.matching import text_key
 from cardiobus.dicom.receipt import OBJECTS_FOLDER, WHOLE_SUFFIX
 from cardiobus.messages.archive import Reindex, ReindexProgress, StoredFile, StoreOutcome
 from cardiobus.messages.identity import StudyCorrected
 from cardiobus.service import UnitOfWork
 from cardiobus_archive import correcting, deleting, filing, notes, residence, serving, storing
 from cardiobus_archive.describing import describe, key_columns
+from cardiobus_archive.longterm.tables import arrivals
 from cardiobus_archive.records import KEPT
 from cardiobus_archive.tables import instances
 
 BATCH_FILES = 200
 BATCH_SECONDS = 20
+_MAY_BE_ON_ITS_WAY = timedelta(minutes=1)
 
 Counts = Counter[str]
 Step = Callable[[UnitOfWork, Path], Counts]
@@ -40,6 +43,9 @@ def reindex(request: Reindex, work: UnitOfWork) -> ReindexProgress:
         reached = position
         try:
             counts += step(work, path)
+        except FileNotFoundError:
+            # Purged or replaced since it was listed.
+            pass
         except (ValueError, KeyError, OSError) as error:
             unreadable[path.relative_to(data_dir).as_posix()] = _cause(error)
         work.commit()
@@ -95,6 +101,8 @@ def _correction(work: UnitOfWork, path: Path) -> Counts:
 
 
 def _deletion(work: UnitOfWork, path: Path) -> Counts:
+    # Before the note is read, since undoing the deletion removes it.
+    work.lock("deletions")
     return Counter(added=deleting.restore_from_note(work, notes.read(path)))
 
 
@@ -109,10 +117,16 @@ def _purged(work: UnitOfWork, path: Path) -> Counts:
 
 def _object(work: UnitOfWork, path: Path) -> Counts:
     name = path.relative_to(work.settings.data_dir).as_posix()
+    if work.first(arrivals.select().where(arrivals.c.path == name)):
+        # A PACS's answer to a recall, which has yet to be compared.
+        return Counter()
+    work.commit()
     description = describe(path, work.settings)
     if not (description.sop_instance_uid and description.sop_class_uid):
         raise MalformedObject("The dataset has no SOP Class UID or no SOP Instance UID")
     if known := work.first(KEPT.where(instances.c.path == name)):
+        if not known.online:
+            residence.take_back(work, known)
         filing.lock_object(work, known.sop_instance_uid)
         # Only what it lacks: a changed header is damage, and a changed default issuer is not retroactive.
         lacking = description.attributes.keys() - known.attributes.keys() - {tag_of("IssuerOfPatientID")}
@@ -131,6 +145,9 @@ def _object(work: UnitOfWork, path: Path) -> Counts:
     received_at = datetime.fromtimestamp(status.st_mtime, UTC)
     arrival = storing.Arrival(description, stored, description.source, received_at, found=True)
     repeated = storing.admit(work, arrival) is StoreOutcome.REPEATED
+    if repeated and clock.now() - received_at > _MAY_BE_ON_ITS_WAY:
+        # What a device's first try left while the archive was away. Kept, it would be a stray for ever.
+        residence.discard(work, text_key(description.sop_instance_uid), name)
     return Counter(repeated=int(repeated), added=int(not repeated))
 
 

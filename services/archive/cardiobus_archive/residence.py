@@ -1,7 +1,10 @@
 """Where an object's bytes are: here (ONLINE) or only in the PACS (NEARLINE)."""
 
+import hashlib
 from datetime import datetime
 from typing import Any
+
+import sqlalchemy as sa
 
 from cardiobus import clock
 from cardiobus.messages.archive import StoredFile
@@ -9,7 +12,8 @@ from cardiobus.service import UnitOfWork
 from cardiobus_archive import filing, notes
 from cardiobus_archive.describing import key_columns
 from cardiobus_archive.longterm.tables import copies
-from cardiobus_archive.records import Record
+from cardiobus_archive.records import KEPT, Record
+from cardiobus_archive.tables import instances
 
 _NOTED = ("attributes", "transfer_syntax", "path", "sha256", "size", "device", "received_at", "standing")
 
@@ -28,6 +32,38 @@ def mark_online(work: UnitOfWork, record: Record, file: StoredFile, transfer_syn
     for kind in (notes.Kind.PURGED, notes.Kind.COPY):
         notes.remove(work.settings.data_dir, kind, record.path)
     work.execute(copies.update().where(copies.c.receipt == record.id).values(local_since=clock.now()))
+
+
+def is_indexed(work: UnitOfWork, path: str) -> bool:
+    return bool(work.scalar(sa.select(sa.exists().where(instances.c.path == path, instances.c.online))))
+
+
+def discard(work: UnitOfWork, uid_key: str, path: str) -> None:
+    """Commit, and remove a file of this object unless the index has come to rely on it."""
+    work.commit()
+    filing.lock_object(work, uid_key)
+    if not is_indexed(work, path):
+        (work.settings.data_dir / path).unlink(missing_ok=True)
+    work.commit()
+
+
+def take_back(work: UnitOfWork, record: Record) -> bool:
+    """Serve a purged object from its own file again, if that is there and whole: it may be the last copy."""
+    path = work.settings.data_dir / record.path
+    work.commit()
+    try:
+        with path.open("rb") as file:
+            if hashlib.file_digest(file, "sha256").hexdigest() != record.sha256:
+                return False
+    except OSError:
+        return False
+    filing.lock_object(work, record.sop_instance_uid)
+    purged = work.first(KEPT.where(instances.c.path == record.path, ~instances.c.online))
+    if taken := purged is not None and path.exists():
+        own = StoredFile(path=record.path, sha256=record.sha256, size=record.size)
+        mark_online(work, record, own, record.transfer_syntax)
+    work.commit()
+    return taken
 
 
 def as_note(record: Record) -> dict[str, Any]:

@@ -19,10 +19,10 @@ from cardiobus.messages.archive import (
 )
 from cardiobus.messages.parties import PatientKey
 from cardiobus.service import UnitOfWork
-from cardiobus_archive import filing, residence, serving, statuses
-from cardiobus_archive.describing import Description, describe, same_dataset
+from cardiobus_archive import filing, reserve, residence, serving, statuses
+from cardiobus_archive.describing import Description, describe, is_copy_of, same_dataset
 from cardiobus_archive.longterm import arrivals
-from cardiobus_archive.records import KEPT, Record, identifiers
+from cardiobus_archive.records import Record, identifiers
 from cardiobus_archive.tables import corrections, instances, studies
 
 _ADD = sa.insert(instances).returning(instances.c.id)
@@ -51,11 +51,14 @@ class Arrival:
 def store(request: StoreInstance, work: UnitOfWork) -> InstanceAccepted:
     if recalled := arrivals.intercept(request, work):
         return recalled
+    # A refusal has the sender remove the file, so a request that comes twice must not be refused.
+    if reserve.is_reached(work.settings) and not residence.is_indexed(work, request.file.path):
+        raise Refused("The disk is full, but for its reserve", status=statuses.OUT_OF_RESOURCES)
     path = work.settings.data_dir / request.file.path
     description = _checked(request, work)
     outcome = admit(work, Arrival(description, request.file, request.caller.ae_title, clock.now()))
     if outcome is not StoreOutcome.STORED:
-        spare = not work.first(KEPT.where(instances.c.path == request.file.path))
+        spare = not residence.is_indexed(work, request.file.path)
         work.commit()
         if spare:
             path.unlink(missing_ok=True)
@@ -125,15 +128,20 @@ def _find_twin(work: UnitOfWork, uid: str, file: StoredFile) -> tuple[list[Recor
     """
     data_dir = work.settings.data_dir
     equal: dict[str, bool] = {file.path: True}
+    # Files that are purged or damaged, and whose checksum shows that they held this dataset.
+    lost: set[str] = set()
     while True:
         versions = filing.versions_of(work, uid)
         if not (unread := {record.path for record in versions} - equal.keys()):
             break
         work.commit()
         equal |= {path: same_dataset(data_dir / path, data_dir / file.path) for path in unread}
+        others = (record for record in versions if record.path in unread and not equal[record.path])
+        lost |= {r.path for r in others if is_copy_of(data_dir / file.path, r.device, r.size, r.sha256)}
         filing.lock_object(work, uid)
     for record in reversed(versions):
-        if (whole := equal[record.path] and record.online) or record.sha256 == file.sha256:
+        whole = equal[record.path] and record.online
+        if whole or record.sha256 == file.sha256 or record.path in lost:
             return versions, record, whole or record.path == file.path
     return versions, None, False
 

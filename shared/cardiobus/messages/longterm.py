@@ -84,6 +84,8 @@ class ForwardStudies(Request[Counted]):
 class Purged(Counted):
     # Due to go, but the PACS's commitment is still awaited or is being renewed.
     unconfirmed: int
+    # Kept, because the PACS did not give them back as we sent them.
+    not_returned: int = 0
 
 
 class PurgeFiles(Request[Purged]):

@@ -18,6 +18,11 @@ class ArchiveSettings(Section):
     undelete_days: float = Field(
         default=30, ge=0, le=36_500, description="How long a deleted study can be brought back."
     )
+    reserve_megabytes: float | None = Field(
+        default=None,
+        ge=0,
+        description="With less free, new objects are refused. Unset: 256, or 2% of a small disk.",
+    )
     cors_origins: list[Annotated[str, AfterValidator(_origin)]] = Field(
         default=[], description="Origins of web viewers that may call `/dicom-web` with a token."
     )

@@ -48,6 +48,9 @@ class LongtermSettings(Section):
     commitment_lasts_hours: float = Field(
         default=24, gt=0, le=876000, description="An older commitment is asked for again before a purge."
     )
+    read_back: bool = Field(
+        default=True, description="Purge a file only after the PACS has given it back as we sent it."
+    )
     prefetch_studies: int = Field(
         default=5, ge=0, description="How many of a patient's latest studies an order recalls."
     )

@@ -18,8 +18,10 @@ from cardiobus.dicom.receipt import OBJECTS_FOLDER, PARTIAL_SUFFIX
 from cardiobus.messages.base import PROMPT_SECONDS
 from cardiobus.service import Service, UnitOfWork
 from cardiobus.settings import Settings
+from cardiobus_archive import residence
 from cardiobus_archive.longterm.copying import SCRATCH_FOLDER
 from cardiobus_archive.longterm.tables import arrivals
+from cardiobus_archive.records import KEPT
 from cardiobus_archive.tables import instances
 
 _RECENT_DAYS = 7
@@ -46,7 +48,7 @@ def survey(service: Service) -> tuple[list[str], int]:
         swept += _sweep(settings, (path for path in batch if path.suffix == PARTIAL_SUFFIX))
         whole = (path.relative_to(settings.data_dir) for path in batch if path.suffix != PARTIAL_SUFFIX)
         unknown = _unknown(service, [path.as_posix() for path in whole])
-        swept += _finish_purges(service, unknown)
+        _take_back(service, unknown)
         suspects += unknown
     if any(_age(settings.data_dir / name) < PROMPT_SECONDS for name in suspects):
         # A file is whole a moment before it is indexed.
@@ -64,13 +66,13 @@ def _unknown(service: Service, names: list[str]) -> list[str]:
     return [name for name in names if name not in known]
 
 
-def _finish_purges(service: Service, names: list[str]) -> int:
-    """A crash may come between marking an object purged and removing its file."""
+def _take_back(service: Service, names: list[str]) -> None:
+    """Files of purged objects: a crash came before their removal, or somebody has put them back."""
     with service.work(read_only=True) as work:
-        purged = work.all(sa.select(instances.c.path).where(instances.c.path.in_(names), ~instances.c.online))
-    for row in purged:
-        (service.settings.data_dir / row.path).unlink(missing_ok=True)
-    return len(purged)
+        purged = work.all(KEPT.where(instances.c.path.in_(names), ~instances.c.online))
+    for record in purged:
+        with service.work() as work:
+            residence.take_back(work, record)
 
 
 def _shown(name: str) -> str:

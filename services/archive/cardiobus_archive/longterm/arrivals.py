@@ -1,6 +1,8 @@
 """Objects that a PACS sends back. They wait outside the index until they have been compared."""
 
 import errno
+import hashlib
+import shutil
 from contextlib import suppress
 from datetime import timedelta
 
@@ -13,12 +15,12 @@ from cardiobus.dicom.part10 import FileMeta, open_object, write_meta
 from cardiobus.dicom.receipt import Receipt
 from cardiobus.errors import Unavailable
 from cardiobus.messages.archive import InstanceAccepted, StoredFile, StoreInstance
-from cardiobus.messages.longterm import Movement
+from cardiobus.messages.longterm import CopyState, Movement
 from cardiobus.service import Service, UnitOfWork
 from cardiobus.settings.devices import Profile
 from cardiobus_archive import filing, residence
 from cardiobus_archive.longterm import copying
-from cardiobus_archive.longterm.copying import COPIED, Sent
+from cardiobus_archive.longterm.copying import ANY_COPIED, Sent
 from cardiobus_archive.longterm.sameness import Likeness, matches
 from cardiobus_archive.longterm.tables import arrivals, copies
 from cardiobus_archive.records import KEPT, Record, instance_of
@@ -29,24 +31,36 @@ QUARANTINE_FOLDER = "quarantine"
 _ORPHANED = timedelta(minutes=2)
 
 _caller = sa.bindparam("caller", type_=instances.c.device.type)
-_EXPECTED = COPIED.where(
+_now = sa.bindparam("now", type_=copies.c.expected_until.type)
+# Some PACSes send from another title than they are called by.
+_AWAITED = sa.func.coalesce(copies.c.expected_until > _now, False)
+_FROM_ITS_PACS = copies.c.destination == _caller
+_EXPECTED = ANY_COPIED.where(
     instances.c.sop_instance_uid == sa.bindparam("uid"),
     instances.c.device != _caller,
+    instances.c.deletion.is_(None),
     copies.c.sent.is_not(None),
-    # Some PACSes send from another title than they are called by.
-    (copies.c.wanted_until > sa.bindparam("now")) | (~instances.c.online & (copies.c.destination == _caller)),
-)
+    _AWAITED | (_FROM_ITS_PACS & (~instances.c.online | (copies.c.wanted_until > _now))),
+).order_by(_FROM_ITS_PACS.desc(), _AWAITED.desc())
 
 
 def intercept(request: StoreInstance, work: UnitOfWork) -> InstanceAccepted | None:
     """Take an object that answers a recall, which would otherwise be stored as a new version, unchecked."""
     title, now = request.caller.ae_title, clock.now()
-    if not (work.settings.longterm.forward or work.settings.device(title).profile is Profile.PACS):
+    # An upload has no title.
+    if not (
+        title and (work.settings.longterm.forward or work.settings.device(title).profile is Profile.PACS)
+    ):
         return None
     record = work.first(_EXPECTED, {"uid": text_key(request.sop_instance_uid), "caller": title, "now": now})
     if record is None or record.path == request.file.path:
         return None
-    row = {"path": request.file.path, "receipt": record.id, "arrived_at": now}
+    row = {
+        "path": request.file.path,
+        "receipt": record.id,
+        "destination": record.destination,
+        "arrived_at": now,
+    }
     work.execute(work.insert(arrivals).on_conflict_do_nothing(), row)
     instance = instance_of(record)
     return InstanceAccepted(
@@ -64,7 +78,7 @@ def settle(work: UnitOfWork, receipts: list[int]) -> None:
         try:
             # Gone means that another recall of the same object has just seen to it.
             with suppress(FileNotFoundError):
-                _settle(work, arrival.path, arrival.receipt)
+                _settle(work, arrival.path, arrival.receipt, arrival.destination)
         except OSError as error:
             raise Unavailable(f"A recalled object cannot be stored: {error.strerror}") from error
         work.execute(arrivals.delete().where(arrivals.c.path == arrival.path))
@@ -78,19 +92,29 @@ def settle_orphans(service: Service, work: UnitOfWork) -> None:
         settle(work, [arrival.receipt for arrival in old])
 
 
-def _settle(work: UnitOfWork, path: str, receipt: int) -> None:
-    data_dir = work.settings.data_dir
-    record = work.first(KEPT.where(instances.c.id == receipt))
-    sources = work.all(copies.select().where(copies.c.receipt == receipt, copies.c.sent.is_not(None)))
+def _settle(work: UnitOfWork, path: str, receipt: int, title: str) -> None:
+    returned = work.settings.data_dir / path
+    record = work.first(ANY_COPIED.where(instances.c.id == receipt, copies.c.destination == title))
     work.commit()
-    known = {source.destination: Sent.model_validate(source.sent).likeness for source in sources}
-    title = next((title for title in known if matches(data_dir / path, known[title])), None)
-    if record is None or title is None:
+    if record is None:
+        _quarantine(work, path, None)
+        return
+    likeness = Sent.model_validate(record.sent).likeness
+    is_needed = not record.online or _needs_repair(work, record)
+    if matches(returned, likeness):
+        if is_needed:
+            _adopt(work, record, title, *_restored(work, record, path, likeness))
+        copying.update(work, [record], title, returned_at=clock.now(), misses=0)
+    elif is_needed or (record.wanted_until and record.wanted_until > clock.now()):
         _quarantine(work, path, record)
         return
-    if not record.online or _needs_repair(work, record):
-        _adopt(work, record, title, *_restored(work, record, path, known[title]))
-    (data_dir / path).unlink()
+    else:
+        copying.doubt(work, record, CopyState.QUEUED, "It gave back something other than what we sent")
+        summary = f"{title} holds something other than the object we sent, so ours is not purged"
+        copying.raise_attention(
+            work, record, "read-back-failed", f"{record.recorded_study_uid} in {title}", summary
+        )
+    residence.discard(work, record.sop_instance_uid, path)
 
 
 def _needs_repair(work: UnitOfWork, record: Record) -> bool:
@@ -122,18 +146,17 @@ def _adopt(work: UnitOfWork, record: Record, title: str, file: StoredFile, synta
     if current:
         residence.mark_online(work, current, file, syntax)
         copying.announce(work, Movement.REPAIRED if current.online else Movement.RECALLED, title, [current])
-    work.commit()
-    (work.settings.data_dir / (record.path if current else file.path)).unlink(missing_ok=True)
+    residence.discard(work, record.sop_instance_uid, record.path if current else file.path)
 
 
 def _quarantine(work: UnitOfWork, path: str, record: Record | None) -> None:
     returned = work.settings.data_dir / path
-    # One for each object, however often it is asked for.
-    name = (
-        f"{QUARANTINE_FOLDER}/{record.sha256[:32]}.dcm" if record else f"{QUARANTINE_FOLDER}/{returned.name}"
-    )
+    # Each content once, however often it is sent.
+    with returned.open("rb") as file:
+        name = f"{QUARANTINE_FOLDER}/{hashlib.file_digest(file, 'sha256').hexdigest()[:32]}.dcm"
     files.make_folder(work.settings.data_dir / QUARANTINE_FOLDER)
-    returned.replace(work.settings.data_dir / name)
+    # The objects may lie on another disk.
+    shutil.move(returned, work.settings.data_dir / name)
     if record:
         summary = f"The PACS sent back something other than the object we gave it. That is kept in {name}"
         copying.raise_attention(work, record, "recall-mismatch", record.sop_instance_uid, summary)

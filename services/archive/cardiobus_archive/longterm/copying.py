@@ -16,16 +16,18 @@ from cardiobus.service import UnitOfWork
 from cardiobus_archive import notes
 from cardiobus_archive.longterm.sameness import Likeness
 from cardiobus_archive.longterm.tables import copies
-from cardiobus_archive.records import SERVED, Record, instance_of
+from cardiobus_archive.records import KEPT, SERVED, Record, instance_of
 from cardiobus_archive.tables import instances
 
 SCRATCH_FOLDER = "scratch"
 # A PACS that is up but will not have an object is not pestered with it.
 _LONGEST_PAUSE_SECONDS = 3600
 _FAILURES_BEFORE_ATTENTION = 3
+_LONGEST_DOUBT_SECONDS = 7 * 86400
 
 # A served object together with one of its copies.
 COPIED = SERVED.join(copies, copies.c.receipt == instances.c.id).add_columns(copies)
+ANY_COPIED = KEPT.join(copies, copies.c.receipt == instances.c.id).add_columns(copies)
 
 
 class Sent(Model):
@@ -33,6 +35,7 @@ class Sent(Model):
 
     study_instance_uid: str
     series_instance_uid: str
+    patient_id: str
     likeness: Likeness
 
 
@@ -51,6 +54,32 @@ def send_again(work: UnitOfWork, record: Record, cause: str) -> None:
         summary = f"A study is not safely in {record.destination}. {cause}"
         subject = f"{record.recorded_study_uid} to {record.destination}"
         raise_attention(work, record, "forward-refused", subject, summary)
+
+
+def doubt(work: UnitOfWork, record: Record, state: CopyState, cause: str) -> None:
+    """The PACS has committed it but does not give it back. Start over from `state`, ever more rarely."""
+    pause = min(
+        work.settings.longterm.retry_seconds * (2 ** min(record.misses, 30) - 1), _LONGEST_DOUBT_SECONDS
+    )
+    values = {"state": state, "misses": record.misses + 1, "last_error": cause}
+    update(work, [record], record.destination, due_at=clock.now() + timedelta(seconds=pause), **values)
+
+
+def report_other_patient(work: UnitOfWork, recorded: dict[str, str]) -> None:
+    """After a correction. A PACS takes no second object under a UID, so only a person can correct it."""
+    sent = COPIED.where(*(instances.c[name] == value for name, value in recorded.items()))
+    wrong = {
+        (record.destination, record.sent["study_instance_uid"], record.sent["patient_id"]): record
+        for record in work.all(sent.where(copies.c.sent.is_not(None)))
+        if record.sent["patient_id"] != instance_of(record).patient.id
+    }
+    for (title, study, there), record in wrong.items():
+        here = instance_of(record).patient.id
+        summary = (
+            f"{title} was sent study {study} under patient ID {there!r}. "
+            f"It now belongs to {here!r}: see that it is corrected there too."
+        )
+        raise_attention(work, record, "pacs-has-other-patient", f"{study} in {title} to {here}", summary)
 
 
 def raise_attention(work: UnitOfWork, record: Record, kind: str, subject: str, summary: str) -> None:

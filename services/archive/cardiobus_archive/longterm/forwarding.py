@@ -15,12 +15,12 @@ from cardiobus.errors import Refused, Unavailable
 from cardiobus.messages.longterm import CopyState, Movement
 from cardiobus.messages.peers import SendInstances
 from cardiobus.service import Service, UnitOfWork
-from cardiobus_archive.longterm import committing, copying
+from cardiobus_archive.longterm import committing, copying, recalling
 from cardiobus_archive.longterm.copying import COPIED, SCRATCH_FOLDER, Sent
 from cardiobus_archive.longterm.leasing import lease
 from cardiobus_archive.longterm.sameness import likeness_of
 from cardiobus_archive.longterm.tables import copies, questions
-from cardiobus_archive.records import Record, instance_of
+from cardiobus_archive.records import KEPT, Record, instance_of
 from cardiobus_archive.tables import instances
 
 log = logging.getLogger(__name__)
@@ -95,6 +95,7 @@ def _within_size(records: Sequence[Record]) -> Sequence[Record]:
 
 
 def _send(work: UnitOfWork, title: str, batch: Sequence[Record]) -> None:
+    _recall_earlier_versions(work, batch)
     prepared = {record.id: _prepare(work, record) for record in batch}
     sound = [record for record in batch if isinstance(prepared[record.id], Sent)]
     statuses = _store(work, title, sound) if sound else {}
@@ -117,6 +118,15 @@ def _send(work: UnitOfWork, title: str, batch: Sequence[Record]) -> None:
     copying.announce(work, Movement.FORWARDED, title, taken)
 
 
+def _recall_earlier_versions(work: UnitOfWork, batch: Sequence[Record]) -> None:
+    """A PACS keeps one object for each UID, so sending these may overwrite the only copy of a purged one."""
+    same_uid = instances.c.sop_instance_uid.in_([record.sop_instance_uid for record in batch])
+    purged = work.all(KEPT.where(same_uid, ~instances.c.online, instances.c.deletion.is_(None)))
+    work.commit()
+    if purged and (fault := recalling.fetch(work, purged)):
+        raise fault
+
+
 def _prepare(work: UnitOfWork, record: Record) -> Sent | str:
     """What we will need for a recall, or why the object cannot go. A damaged file must not pass for whole."""
     data_dir, instance = work.settings.data_dir, instance_of(record)
@@ -132,6 +142,7 @@ def _prepare(work: UnitOfWork, record: Record) -> Sent | str:
     return Sent(
         study_instance_uid=instance.study_instance_uid,
         series_instance_uid=instance.series_instance_uid,
+        patient_id=instance.patient.id,
         likeness=likeness,
     )
 

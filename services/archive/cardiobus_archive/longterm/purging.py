@@ -11,11 +11,12 @@ import sqlalchemy as sa
 
 from cardiobus import clock
 from cardiobus.dicom.matching import text_key
+from cardiobus.errors import Unavailable
 from cardiobus.messages.longterm import CopyState, Movement, Purged, PurgeFiles
 from cardiobus.service import Service, UnitOfWork
 from cardiobus.settings.longterm import LongtermSettings
 from cardiobus_archive import filing, residence
-from cardiobus_archive.longterm import copying
+from cardiobus_archive.longterm import copying, recalling
 from cardiobus_archive.longterm.copying import COPIED
 from cardiobus_archive.longterm.leasing import lease
 from cardiobus_archive.longterm.tables import copies
@@ -24,6 +25,7 @@ from cardiobus_archive.tables import instances, studies
 
 _USUAL_GAP_PERCENT = 5
 _PAGE = 200
+_BATCH = 50
 _REQUEST_SECONDS = PurgeFiles.timeout_seconds - 60
 
 _other_copy, _other_version = copies.alias("other_copy"), instances.alias("other_version")
@@ -67,7 +69,7 @@ def purge(request: PurgeFiles, work: UnitOfWork) -> Purged:
     settings, now = work.settings.longterm, clock.now()
     confirmed_since = now - timedelta(hours=settings.commitment_lasts_hours)
     stop_at = time.monotonic() + _REQUEST_SECONDS
-    objects = size = unconfirmed = 0
+    removal, unconfirmed = _Removal(work, request.dry_run), 0
     for record in _chosen(work, request.study_instance_uid, now):
         if record.state != CopyState.COMMITTED or record.changed_at < confirmed_since:
             unconfirmed += 1
@@ -75,11 +77,89 @@ def purge(request: PurgeFiles, work: UnitOfWork) -> Purged:
                 # The PACS may have lost or deleted it since, so it is asked once more first.
                 copying.update(work, [record], record.destination, state=CopyState.SENT, due_at=now)
                 work.commit()
-        elif request.dry_run or _remove(work, record):
-            objects, size = objects + 1, size + record.size
+        else:
+            removal.add(record)
         if work.stopping.is_set() or time.monotonic() > stop_at:
             break
-    return Purged(objects=objects, bytes=size, unconfirmed=unconfirmed)
+    else:
+        removal.flush()
+    return Purged(
+        objects=removal.objects,
+        bytes=removal.size,
+        unconfirmed=unconfirmed,
+        not_returned=removal.not_returned,
+    )
+
+
+class _Removal:
+    """Removes files in batches, each after the PACS has given it back.
+
+    A commitment says only that the PACS has some object under the UID. It may have had another already,
+    have stripped ours, or be unable to reach us with a C-MOVE.
+    """
+
+    def __init__(self, work: UnitOfWork, dry_run: bool) -> None:
+        self._work, self._dry_run = work, dry_run
+        self._batch: list[Record] = []
+        self._away: set[str] = set()
+        self.objects = self.size = self.not_returned = 0
+
+    def add(self, record: Record) -> None:
+        if self._dry_run or not self._work.settings.longterm.read_back:
+            self._remove(record)
+            return
+        size = record.size + sum(other.size for other in self._batch)
+        if self._batch and (
+            len(self._batch) == _BATCH
+            or record.destination != self._batch[0].destination
+            or size > self._room()
+        ):
+            self.flush()
+        if record.destination in self._away or record.size > self._room():
+            self.not_returned += 1
+        else:
+            self._batch.append(record)
+
+    def flush(self) -> None:
+        work, batch, self._batch = self._work, self._batch, []
+        if not batch:
+            return
+        title, asked_at = batch[0].destination, clock.now()
+        try:
+            fault = recalling.read_back(work, title, batch)
+        except Unavailable as error:
+            fault = str(error)
+            self._away.add(title)
+        these = COPIED.where(instances.c.id.in_([r.id for r in batch]), copies.c.destination == title)
+        chosen = {record.id: record for record in batch}
+        for record in work.all(these):
+            if record.returned_at and record.returned_at >= asked_at:
+                self._remove(chosen[record.id])
+                continue
+            self.not_returned += 1
+            if record.state == CopyState.COMMITTED:
+                _not_returned(work, record, fault or "It sent nothing")
+        work.commit()
+
+    def _room(self) -> int:
+        return shutil.disk_usage(self._work.settings.data_dir).free // 2
+
+    def _remove(self, record: Record) -> None:
+        if self._dry_run or _remove(self._work, record):
+            self.objects, self.size = self.objects + 1, self.size + record.size
+
+
+def _not_returned(work: UnitOfWork, record: Record, fault: str) -> None:
+    copying.doubt(work, record, CopyState.SENT, f"It was not given back before a purge. {fault}")
+    # A second miss comes after a fresh commitment, so the PACS is up and has the object.
+    if record.misses:
+        title = record.destination
+        summary = (
+            f"{title} commits objects but does not give them back by C-MOVE, so they are not purged. {fault}"
+        )
+        copying.raise_attention(
+            work, record, "read-back-failed", f"{title} on {clock.now():%Y-%m-%d}", summary
+        )
 
 
 def _chosen(work: UnitOfWork, study_instance_uid: str, now: datetime) -> Iterator[Record]:
@@ -140,6 +220,5 @@ def _remove(work: UnitOfWork, chosen: Record) -> bool:
     residence.mark_purged(work, record)
     work.execute(copies.update().where(copies.c.receipt == record.id).values(local_since=None))
     copying.announce(work, Movement.PURGED, record.destination, [record])
-    work.commit()
-    (work.settings.data_dir / record.path).unlink(missing_ok=True)
+    residence.discard(work, record.sop_instance_uid, record.path)
     return True

@@ -93,27 +93,57 @@ def fetch(work: UnitOfWork, records: Sequence[Record]) -> Unavailable | None:
     return fault
 
 
-def _move(work: UnitOfWork, title: str, sent: dict[int, Sent], paths: list[str]) -> None:
-    by_series: dict[tuple[str, str], list[Record]] = defaultdict(list)
-    # One that has come back is under a new path.
-    for record in work.all(KEPT.where(instances.c.path.in_(paths))):
-        by_series[sent[record.id].study_instance_uid, sent[record.id].series_instance_uid].append(record)
-    work.commit()
-    for (study, series), records in by_series.items():
-        identifier = build(
-            QueryRetrieveLevel="IMAGE",
-            StudyInstanceUID=study,
-            SeriesInstanceUID=series,
-            SOPInstanceUID=[instance_of(record).sop_instance_uid for record in records],
-        )
+def read_back(work: UnitOfWork, title: str, records: Sequence[Record]) -> str:
+    """Have the PACS send objects that we still hold; `returned_at` shows which came. Gives its fault."""
+    sent = {record.id: Sent.model_validate(record.sent) for record in records}
+    fault = ""
+    for (study, series), group in _by_series(records, sent).items():
         try:
-            work.bus.request(MoveToUs(device=title, identifier=identifier))
+            _ask(work, title, study, series, group)
+        except Refused as refusal:
+            fault = refusal.reason
+    return fault
+
+
+def _move(work: UnitOfWork, title: str, sent: dict[int, Sent], paths: list[str]) -> None:
+    # One that has come back is under a new path.
+    for (study, series), records in _by_series(
+        work.all(KEPT.where(instances.c.path.in_(paths))), sent
+    ).items():
+        try:
+            _ask(work, title, study, series, records)
         except Refused as refusal:
             log.warning("%s refused a recall with status %04X", title, refusal.status or 0)
             summary = f"{title} did not give back an object that it holds for us: {refusal.reason}"
             copying.raise_attention(work, records[0], "recall-refused", study, summary)
-        finally:
-            arrivals.settle(work, [record.id for record in records])
+
+
+def _by_series(records: Sequence[Record], sent: dict[int, Sent]) -> dict[tuple[str, str], list[Record]]:
+    found: dict[tuple[str, str], list[Record]] = defaultdict(list)
+    for record in records:
+        found[sent[record.id].study_instance_uid, sent[record.id].series_instance_uid].append(record)
+    return found
+
+
+def _ask(work: UnitOfWork, title: str, study: str, series: str, records: Sequence[Record]) -> None:
+    identifier = build(
+        QueryRetrieveLevel="IMAGE",
+        StudyInstanceUID=study,
+        SeriesInstanceUID=series,
+        SOPInstanceUID=[instance_of(record).sop_instance_uid for record in records],
+    )
+    receipts, until = (
+        [record.id for record in records],
+        clock.now() + timedelta(seconds=MoveToUs.timeout_seconds),
+    )
+    copying.update(work, records, title, expected_until=until)
+    work.commit()
+    try:
+        work.bus.request(MoveToUs(device=title, identifier=identifier))
+    finally:
+        ours = copies.c.receipt.in_(receipts), copies.c.expected_until == until
+        work.execute(copies.update().where(*ours).values(expected_until=None))
+        arrivals.settle(work, receipts)
 
 
 def _recall_study(work: UnitOfWork, uid: str) -> tuple[Sequence[Record], int]:

@@ -28,8 +28,13 @@ copies = sa.Table(
     sa.Column("sent", sa.JSON(none_as_null=True)),
     # Since when we have held the file; null while it is purged. The oldest is purged first.
     sa.Column("local_since", Moment, index=True),
-    # Until then an object under its UID is taken for the answer to a recall, and it is not purged.
+    # Somebody has asked for it. Until then it is not purged.
     sa.Column("wanted_until", Moment),
+    # While a C-MOVE is open: an object under its UID is taken for the answer, whichever title sends it.
+    sa.Column("expected_until", Moment),
+    # When the PACS last gave it back as we sent it, and how often it has failed to since.
+    sa.Column("returned_at", Moment),
+    sa.Column("misses", sa.Integer, nullable=False, default=0),
     sa.Index(None, "due_at", "destination"),
 )
 
@@ -49,6 +54,7 @@ arrivals = sa.Table(
     metadata,
     sa.Column("path", Text, primary_key=True),
     _receipt(primary_key=False),
+    sa.Column("destination", Text, nullable=False),
     sa.Column("arrived_at", Moment, nullable=False),
 )
 

@@ -114,6 +114,14 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index(
+        "ix_instances_compressed",
+        "instances",
+        ["sop_class_uid", "transfer_syntax"],
+        unique=False,
+        sqlite_where=sa.text("transfer_syntax NOT IN ('1.2.840.10008.1.2', '1.2.840.10008.1.2.1')"),
+        postgresql_where=sa.text("transfer_syntax NOT IN ('1.2.840.10008.1.2', '1.2.840.10008.1.2.1')"),
+    )
+    op.create_index(
         "ix_instances_deletion",
         "instances",
         ["deletion"],
@@ -138,6 +146,7 @@ def upgrade() -> None:
         "arrivals",
         sa.Column("path", columns.Text(), nullable=False),
         sa.Column("receipt", sa.BigInteger(), nullable=False),
+        sa.Column("destination", columns.Text(), nullable=False),
         sa.Column("arrived_at", columns.Moment(), nullable=False),
         sa.ForeignKeyConstraint(
             ["receipt"], ["instances.id"], name=op.f("fk_arrivals_receipt"), ondelete="CASCADE"
@@ -175,6 +184,9 @@ def upgrade() -> None:
         sa.Column("sent", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("local_since", columns.Moment(), nullable=True),
         sa.Column("wanted_until", columns.Moment(), nullable=True),
+        sa.Column("expected_until", columns.Moment(), nullable=True),
+        sa.Column("returned_at", columns.Moment(), nullable=True),
+        sa.Column("misses", sa.Integer(), nullable=False),
         sa.ForeignKeyConstraint(
             ["receipt"], ["instances.id"], name=op.f("fk_copies_receipt"), ondelete="CASCADE"
         ),
