@@ -101,6 +101,31 @@ def test_recorder_begins_and_ends_the_procedure(system):
     eventually(lambda: offered(system, "XRAY") == [])
 
 
+def test_xray_that_asks_at_once_never_gets_the_previous_patient(system):
+    first, second = order(system), order(system)
+    perform(system, "RECORDER", first)
+    assert [answer.PatientID for answer in offered(system, "XRAY")] == [first["patient_id"]]
+    step = perform(system, "RECORDER", second)
+    assert [answer.PatientID for answer in offered(system, "XRAY")] == [second["patient_id"]]
+    finish(system, "RECORDER", step)
+    assert offered(system, "XRAY") == []
+
+
+def test_step_that_the_recorder_left_in_a_crash_does_not_keep_its_patient_in_the_room(system):
+    ordered = order(system)
+    perform(system, "RECORDER", ordered)
+    finish(system, "RECORDER", perform(system, "RECORDER", ordered))
+    assert offered(system, "XRAY") == []
+
+
+def test_case_that_was_put_off_is_found_under_the_day_it_is_done(system):
+    call(system, "cath1", order(system, start="2001-03-04 09:30"))
+    (answer,) = offered(system, "ECHO", {"ScheduledProcedureStepStartDate": "20020101-"})
+    assert answer.ScheduledProcedureStepSequence[0].ScheduledProcedureStepStartDate > "2002"
+    (answer,) = offered(system, "ECHO")
+    assert answer.ScheduledProcedureStepSequence[0].ScheduledProcedureStepStartDate == "20010304"
+
+
 def test_without_a_recorder_the_xray_ends_it(system):
     ordered = order(system, patient_name="Doe^Jane^Q")
     call(system, "cath2", ordered)

@@ -1,6 +1,7 @@
 """Each room's one current procedure. An empty room offers nobody: the next patient is never guessed."""
 
 import logging
+import time
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -9,11 +10,13 @@ import sqlalchemy as sa
 from cardiobus import clock
 from cardiobus.database import Transaction
 from cardiobus.dicom.attributes import first_item, text
-from cardiobus.errors import Cause, Refused
+from cardiobus.dicom.matching import text_key
+from cardiobus.errors import Cause, Refused, Unavailable
+from cardiobus.messages.base import Paging
 from cardiobus.messages.orders import OrderStatus
 from cardiobus.messages.parties import PatientKey
 from cardiobus.messages.peers import NotifyStep
-from cardiobus.messages.steps import StepChanged, StepStatus
+from cardiobus.messages.steps import ListSteps, StepChanged, StepStatus, StepSummary
 from cardiobus.messages.worklist import (
     AnnounceProcedure,
     CurrentProcedure,
@@ -38,10 +41,49 @@ log = logging.getLogger(__name__)
 # The event type of PS3.4 F.9.2.
 IN_PROGRESS = 1
 
+# Together well within the time that a device waits.
+_ASKING_SECONDS = 1.0
+_CATCH_UP_SECONDS = 1.5
+_CATCH_UP_POLL_SECONDS = 0.02
+
 
 def current(work: UnitOfWork, room: str | None, modality: str | None = None) -> sharing.Procedure | None:
     row = _row(work, room) if room else None
     return sharing.procedure(work, row.order_id, row.recording, modality) if row else None
+
+
+def current_since(work: UnitOfWork, room: str | None) -> datetime | None:
+    row = _row(work, room) if room else None
+    return row.set_at if row else None
+
+
+def catch_up(work: UnitOfWork, room: str) -> None:
+    """Wait until the room has followed its latest step. Before that it holds the previous patient."""
+    kind, leaders = _leaders(work.settings, room)
+    try:
+        asked = [
+            work.bus.begin(ListSteps(device=title, paging=Paging(limit=1)), timeout=_ASKING_SECONDS)
+            for title in leaders
+        ]
+        latest = [step for answer in asked for step in answer().items]
+    except Unavailable:
+        # No step is taken meanwhile either, and a person can still call a patient in.
+        return
+    moving = [step for step in latest if step.finished_at or kind is DeviceKind.RECORDER]
+    deadline = time.monotonic() + _CATCH_UP_SECONDS
+    while any(_is_still_to_follow(work, room, step) for step in moving):
+        if time.monotonic() > deadline:
+            raise Unavailable("The room's procedure is changing; ask again")
+        work.commit()
+        time.sleep(_CATCH_UP_POLL_SECONDS)
+
+
+def _is_still_to_follow(work: UnitOfWork, room: str, step: StepSummary) -> bool:
+    since = current_since(work, room)
+    if since and since > (step.finished_at or step.started_at):
+        return False
+    seen = sa.select(performed.c.status).where(performed.c.instance_uid == text_key(step.instance_uid))
+    return work.scalar(seen.limit(1)) not in (step.status, StepStatus.COMPLETED, StepStatus.DISCONTINUED)
 
 
 def list_rooms(_: ListRooms, work: UnitOfWork) -> Rooms:
@@ -91,6 +133,8 @@ def step_ended(work: UnitOfWork, step: StepChanged, recorded: list[Recording]) -
         performed.c.recording.in_(mine),
         performed.c.status == StepStatus.IN_PROGRESS,
         performed.c.device.in_(leaders),
+        # What the same device began earlier and never ended, as in a crash, it has left behind.
+        (performed.c.device != step.device) | (performed.c.started_at > step.created_at),
     )
     if step.device not in leaders or work.first(running):
         return

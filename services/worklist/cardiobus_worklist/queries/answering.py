@@ -29,6 +29,8 @@ Found = tuple[list[Attributes], str]
 def find(request: FindWorklist, work: UnitOfWork) -> WorklistMatches:
     with refusing_bad_keys():
         question = Question(request.caller.ae_title, request.identifier, work.settings)
+        if question.search is Search.ROOM and question.device.room:
+            rooms.catch_up(work, question.device.room)
         found, cursor = search(question, work, request.after)
     while len(found) > 1 and len(to_json(found)) > PAGE_BYTES:
         found, cursor = search(question, work, request.after, size=len(found) // 2)
@@ -63,7 +65,19 @@ def search(question: Question, work: UnitOfWork, after: str = "", size: int = PA
 
 def in_room(question: Question, work: UnitOfWork) -> Attributes | None:
     procedure = rooms.current(work, question.device.room, question.device.modality)
-    return question.as_shared(*procedure) if procedure else None
+    if not procedure:
+        return None
+    entry = question.as_shared(*procedure)
+    if shut_out_by(question, entry) and (since := rooms.current_since(work, question.device.room)):
+        # A case that was put off is still today's to a device that asks for today, as on Mac-Lab.
+        begun = since.astimezone(question.zone)
+        step = first_item(entry, "ScheduledProcedureStepSequence") | build(
+            ScheduledProcedureStepStartDate=f"{begun:%Y%m%d}",
+            ScheduledProcedureStepStartTime=f"{begun:%H%M%S}",
+        )
+        if not shut_out_by(question, as_begun := entry | build(ScheduledProcedureStepSequence=[step])):
+            return as_begun
+    return entry
 
 
 def shut_out_by(question: Question, entry: Attributes) -> list[str]:
