@@ -42,6 +42,9 @@ def letters(system, day, step=None, **keys):
     [
         ({}, {}, "ABCD"),
         ({DATE: "*", TIME: "*"}, {"StudyInstanceUID": "*", "PatientBirthDate": "*"}, "ABCD"),
+        ({}, {"PatientWeight": "0.0", "PatientSize": 0, "PregnancyStatus": 0}, "ABCD"),
+        ({}, {"PatientBirthDate": "00000000"}, "ABCD"),
+        ({}, {"PatientWeight": 70}, ""),
         ({DATE: "2033.07.05"}, {}, "AB"),
         ({DATE: "20330705-20330707", TIME: "10-18"}, {}, "BC"),
         ({DATE: "20330705", TIME: "20-22"}, {"TimezoneOffsetFromUTC": "+0000"}, "B"),
@@ -134,6 +137,7 @@ def test_long_answer_comes_whole_and_in_order(system, tmp_path):
         item = dataset(
             PatientID=f"{modality}{number}", PatientName="Many^Max", ScheduledProcedureStepSequence=[step]
         )
+        item.SpecificCharacterSet = "ISO_IR 100"
         pydicom.dcmwrite(tmp_path / f"{number}.wl", item, implicit_vr=True, little_endian=True)
     system.cli("orders", "import", tmp_path)
     answers = find(system, step={"Modality": modality, TIME: ""})

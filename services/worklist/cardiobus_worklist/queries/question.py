@@ -19,6 +19,8 @@ UNSCHEDULED = "Unscheduled procedure"
 STATION = "ScheduledStationAETitle"
 _START = ("ScheduledProcedureStepStartDate", "ScheduledProcedureStepStartTime")
 _PROCEDURE_KEYS = ("StudyInstanceUID", "RequestedProcedureID", "RequestedProcedureDescription")
+# A device that keeps these as numbers asks for them with a zero, which no patient has.
+_NEVER_ZERO = ("PatientWeight", "PatientSize", "PregnancyStatus", "PatientBirthDate")
 # A patient search sends these too, but empty.
 _ORDER_NUMBERS = (
     "AccessionNumber",
@@ -51,7 +53,8 @@ class Question:
         self.identifier = identifier
         in_room = self.device.worklist is WorklistMode.ROOM and self.device.room is not None
         active = {} if in_room and self.device.room_keys == "ignore" else active_keys(identifier)
-        self.keys = entries.without(active, {entries.STEPS})
+        zeros = {tag for tag in pick(active, _NEVER_ZERO) if not text(active, tag).strip("0.")}
+        self.keys = entries.without(active, {entries.STEPS, *zeros})
         self.step_keys = first_item(active, "ScheduledProcedureStepSequence")
         if self.device.ignore_zero_time and not text(self.step_keys, _START[1]).strip("0."):
             self.step_keys.pop(tag_of(_START[1]), None)
