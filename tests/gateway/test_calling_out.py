@@ -79,11 +79,14 @@ def test_notification_names_the_step(gateway):
     assert event.assoc.requestor.role_selection[notification].scp_role
 
 
-def forward(gateway, create, status):
+def forward(gateway, create, status, **more):
     step = peers.ForwardStep(
-        device="PEER", instance_uid="1.2.5", create=create, attributes=build(PatientName="Dvořák")
+        device="PEER", instance_uid="1.2.5", create=create, attributes=build(PatientName="Dvořák"), **more
     )
-    return ask(gateway, step, MPPS, evt.EVT_N_CREATE if create else evt.EVT_N_SET, (status, None))
+    seen, event = [], evt.EVT_N_CREATE if create else evt.EVT_N_SET
+    with listening(MPPS, handlers={event: lambda given: seen.append(given) or (status, None)}) as address:
+        gateway.configure({"devices": {"PEER": address}})
+        return gateway.ask(step).not_taken, seen
 
 
 @pytest.mark.parametrize(
@@ -91,22 +94,45 @@ def forward(gateway, create, status):
     [(True, 0), (True, 0x0111), (False, 0x0116), (False, dataset(Status=0x0110, ErrorID=0xA710))],
 )
 def test_forwarded_step_is_done_when_the_receiver_has_it(gateway, create, status):
-    [event] = forward(gateway, create, status)
+    not_taken, [event] = forward(gateway, create, status)
+    assert not not_taken
     assert (event.attribute_list if create else event.modification_list).PatientName == "Dvořák"
 
 
-@pytest.mark.parametrize(
-    ("create", "status", "failure"),
-    [
-        (True, 0x0110, Unavailable),
-        (False, 0x0213, Unavailable),
-        (True, 0x0106, Refused),
-        (False, 0x0112, Refused),
-    ],
-)
-def test_forwarded_step_is_retried_only_where_that_can_help(gateway, create, status, failure):
-    with pytest.raises(failure, match=f"{status:04X}"):
+@pytest.mark.parametrize(("create", "status"), [(True, 0x0110), (False, 0x0213)])
+def test_forwarded_step_is_retried_where_that_can_help(gateway, create, status):
+    assert forward(gateway, create, status)[0] == f"The peer answered {status:04X}"
+
+
+@pytest.mark.parametrize(("create", "status"), [(True, 0x0106), (False, 0x0112), (False, 0x0110)])
+def test_forwarded_step_is_refused_where_it_cannot(gateway, create, status):
+    with pytest.raises(Refused, match=f"{status:04X}"):
         forward(gateway, create, status)
+
+
+@pytest.mark.parametrize("status", [0x0110, 0x0112])
+def test_receiver_that_may_have_the_finishing_n_set_need_not_say_why_it_refuses_it(gateway, status):
+    assert forward(gateway, False, status, may_be_finished=True)[0] == ""
+    assert gateway.record("send-step").details == {"had_it_already": f"{status:04X}"}
+
+
+def test_device_that_stays_off_is_recorded_once_and_its_tries_are_counted(gateway):
+    def report(transaction_uid):
+        information = build(TransactionUID=transaction_uid)
+        made = CommitmentReport(transaction_uid=transaction_uid, event_type=1, information=information)
+        return peers.SendCommitmentReport(device="PEER", calling_title="CARDIOBUS", report=made)
+
+    gateway.configure({"devices": {"PEER": {"host": "127.0.0.1", "port": free_port()}}})
+    for request in [report("1.1")] * 4 + [report("1.2"), ECHO, ECHO]:
+        with pytest.raises(Unavailable):
+            gateway.ask(request)
+    ask(gateway, report("1.1"), COMMITMENT, evt.EVT_N_EVENT_REPORT, (0, None))
+    assert [(each.outcome, each.details) for each in gateway.records("send-report")] == [
+        ("failed", {"transaction_uid": "1.1"}),
+        ("failed", {"transaction_uid": "1.2"}),
+        ("success", {"transaction_uid": "1.1", "unrecorded_failures": 3}),
+    ]
+    assert len(gateway.records("send-echo")) == 2
 
 
 def test_report_on_our_own_association_is_taken(gateway):

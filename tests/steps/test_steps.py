@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from pydicom import dcmread
 from pydicom.uid import generate_uid
+from pynetdicom import evt
 
 from cardiobus.dicom.attributes import text
 from tests.steps import CONFIG, PORTS
@@ -79,10 +80,16 @@ def test_only_a_second_recorder_is_kept_out_of_an_open_study(system):
 def race_recorders(system):
     studies = [generate_uid() for _ in range(8)]
 
+    def start(recorder, study):
+        uid = generate_uid()
+        [status] = eventually(lambda: {recorder.create(uid, new_step(study))} - {0x0213})
+        # An answer that came too late on a busy machine was a success.
+        return 0 if status == 0x0111 else status
+
     def start_all(title):
         recorder = Device(system, title)
         with recorder.connected():
-            return [recorder.create(generate_uid(), new_step(study)) for study in studies]
+            return [start(recorder, study) for study in studies]
 
     with ThreadPoolExecutor() as pool:
         return [sorted(pair) for pair in zip(*pool.map(start_all, ["REC1", "REC2"]), strict=True)]
@@ -133,6 +140,8 @@ def test_new_step_supersedes_the_open_one_which_keeps_a_late_report(system):
     assert device.set(old, "COMPLETED", ImageAndFluoroscopyAreaDoseProduct="12.5") == 0x0110
     assert text(shown(system, old)["late_changes"], "ImageAndFluoroscopyAreaDoseProduct") == "12.5"
     assert eventually(lambda: system.events("AttentionRaised", subject=old))[0]["kind"] == "late-step-report"
+    [study] = shown(system, old)["study_uids"]
+    eventually(lambda: system.get(f"/api/studies/{study}/dose")["dap_gy_cm2"] == 1.25)
 
 
 def test_operator_closes_an_abandoned_step_and_frees_its_study(system):
@@ -177,6 +186,33 @@ def test_steps_wait_for_their_receiver_and_reach_it_in_order(system, cart):
     ]
     assert received[0].PatientName == "Müller^Zoë"
     assert own not in dict(ris.steps)
+
+
+def test_resent_ending_that_the_receiver_has_is_no_dead_letter_but_a_refused_one_is(system, cart):
+    unanswered, refused, asked = generate_uid(), generate_uid(), []
+
+    def on_set(event):
+        asked.append(uid := event.request.RequestedSOPInstanceUID)
+        if uid == unanswered and asked.count(uid) == 1:
+            event.assoc.abort()
+        return (0x0110 if uid in (unanswered, refused) else 0), None
+
+    def dead():
+        return [letter for letter in system.dead_letters() if "0110" in letter["reason"]]
+
+    ris = Inbox()
+    ris.handlers[-1] = (evt.EVT_N_SET, on_set)
+    with ris.listening("RIS", PORTS["RIS"]):
+        with cart.connected():
+            for uid in (unanswered, refused):
+                assert (cart.create(uid, new_step()), cart.set(uid, "COMPLETED")) == (0, 0)
+        last = cart.start()
+        eventually(lambda: last in dict(ris.steps))
+        assert (asked.count(unanswered), asked.count(refused)) == (2, 1)
+        [letter] = eventually(dead)
+        unanswered = refused = None
+        system.http.post(f"/api/queues/dead-letters/{letter['id']}/replay").raise_for_status()
+        eventually(lambda: asked.count(uid) == 2 and not dead())
 
 
 def test_steps_need_no_worklist_service_and_a_second_instance_changes_nothing(tmp_path):

@@ -14,7 +14,7 @@ def build(service: Service) -> None:
     outbound = Peers(service)
     service.answers(peers.EchoDevice, outbound.echo)
     service.answers(peers.SendCommitmentReport, outbound.send_report)
-    service.obeys(peers.ForwardStep, outbound.forward_step)
+    service.answers(peers.ForwardStep, outbound.forward_step)
     service.answers(peers.NotifyStep, outbound.notify_step)
     service.answers(peers.SendInstances, outbound.send_instances)
     service.answers(peers.AskCommitment, outbound.ask_commitment)

@@ -93,7 +93,9 @@ def _keep_late_report(work: UnitOfWork, step: Step, changes: Attributes) -> None
     """The step is final, but this may be the only record of a dose. Committed now, as a refusal follows."""
     kept = merge(step.late_changes, changes)
     if kept != step.late_changes:
-        records.save(work, step.model_copy(update={"late_changes": kept}))
+        step = step.model_copy(update={"late_changes": kept, "version": step.version + 1})
+        records.save(work, step)
+        _announce(work, step)
         summary = (
             f"{step.device} reported on a step after it had been closed; the report is kept with the step"
         )
@@ -118,10 +120,19 @@ def _announce(work: UnitOfWork, step: Step) -> None:
             study_uids=step.study_uids,
             attributes=step.attributes,
             closed_by=step.closed_by,
+            late_changes=_late_report(step),
             created_at=step.started_at,
             changed_at=step.finished_at or (clock.now() if step.version > 1 else step.started_at),
         )
     )
+
+
+def _late_report(step: Step) -> Attributes:
+    """With its private elements in the step's own blocks, so that it can be laid over the step."""
+    if not step.late_changes:
+        return {}
+    reported = merge(step.attributes, lifecycle.settable(step.late_changes))
+    return {tag: found for tag, found in reported.items() if step.attributes.get(tag) != found}
 
 
 def _raise_attention(work: UnitOfWork, step: Step, kind: str, summary: str) -> None:

@@ -65,6 +65,8 @@ class Step(Model):
     late_changes: Attributes = {}
     # The receivers that got its N-CREATE; any other would refuse its N-SETs.
     forwarded_to: list[str] = []
+    # Those that were sent the finishing N-SET, and have not answered.
+    end_unanswered_by: list[str] = []
     # The bus may deliver the N-CREATE again, which is not the device's duplicate.
     created_by_message: str = ""
 

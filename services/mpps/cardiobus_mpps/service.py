@@ -3,7 +3,7 @@
 from cardiobus.messages.identity import StudyCorrected
 from cardiobus.messages.operations import DeviceConnected
 from cardiobus.messages.orders import OrderChanged
-from cardiobus.messages.steps import CloseStep, CreateStep, GetStep, ListSteps, SetStep
+from cardiobus.messages.steps import CloseStep, CreateStep, GetStep, ListSteps, PassOnStep, SetStep
 from cardiobus.service import Service
 from cardiobus_mpps import corrections, forwarding, handlers, issued, listing, tables
 
@@ -17,4 +17,5 @@ def build(service: Service) -> None:
     service.answers(GetStep, listing.get_step, read_only=True)
     service.follows(OrderChanged, issued.note_order)
     service.follows(StudyCorrected, corrections.record)
+    service.obeys(PassOnStep, forwarding.pass_on)
     service.follows(DeviceConnected, forwarding.hasten)

@@ -18,6 +18,7 @@ steps = sa.Table(
     # The whole `lifecycle.Step`. The other columns are for finding it.
     sa.Column("content", sa.JSON, nullable=False),
     sa.Index("ix_steps_status_device", "status", "device"),
+    sa.Index("ix_steps_device", "device", "started_at"),
 )
 
 # A step that names no study has one row, with an empty UID.

@@ -2,7 +2,7 @@
 
 from cardiobus.dicom.attributes import Attributes
 from cardiobus.messages.archive import Instance
-from cardiobus.messages.base import Command, Done, Model, Request
+from cardiobus.messages.base import Done, Model, Request
 from cardiobus.messages.commitments import CommitmentReport
 
 
@@ -23,15 +23,23 @@ class SendCommitmentReport(Request[Done]):
     report: CommitmentReport
 
 
-class ForwardStep(Command):
+class Forwarded(Model):
+    # A passing fault after which the receiver surely lacks the message. After `Unavailable` it may have it.
+    not_taken: str = ""
+
+
+class ForwardStep(Request[Forwarded]):
     """One N-CREATE or N-SET, passed on. "Already there" from the receiver counts as done."""
 
     service = "dicom-gateway"
+    timeout_seconds = 80
 
     device: str
     instance_uid: str
     create: bool
     attributes: Attributes
+    # This N-SET finishes the step, and was sent before without an answer.
+    may_be_finished: bool = False
 
 
 class NotifyStep(Request[Done]):

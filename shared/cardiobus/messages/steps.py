@@ -6,7 +6,7 @@ from enum import StrEnum
 from pydantic import Field
 
 from cardiobus.dicom.attributes import Attributes
-from cardiobus.messages.base import Event, Model, Page, Paging, Request
+from cardiobus.messages.base import Command, Event, Model, Page, Paging, Request
 from cardiobus.messages.parties import Caller, PatientKey
 
 
@@ -60,9 +60,22 @@ class StepChanged(Event):
     # The N-CREATE with every N-SET applied.
     attributes: Attributes
     closed_by: Closer | None = None
+    # What the device sent after someone else had closed the step. Its dose was given all the same.
+    late_changes: Attributes = {}
     # By our clock, not the device's.
     created_at: datetime
     changed_at: datetime
+
+
+class PassOnStep(Command):
+    """An N-CREATE or N-SET that waits for its receiver."""
+
+    service = "mpps"
+
+    device: str
+    instance_uid: str
+    create: bool
+    attributes: Attributes
 
 
 class StepSummary(Model):

@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cardiobus.dicom import codec
 from cardiobus.dicom.attributes import Attributes, items, text
@@ -13,11 +13,12 @@ from cardiobus.messages.operations import Outcome
 from cardiobus.messages.parties import Caller, PatientKey
 from cardiobus.service import Service, UnitOfWork
 from cardiobus.settings.devices import DicomService
-from cardiobus_dicom_gateway import reports, statuses
+from cardiobus_dicom_gateway import metrics, reports, statuses
 from cardiobus_dicom_gateway.classes import COMMITMENT_INSTANCE, LITTLE_ENDIAN, SopClass
 from cardiobus_dicom_gateway.inbound import dispatch
 from cardiobus_dicom_gateway.operations import Operation
 from cardiobus_dicom_gateway.outbound.dialling import dial
+from cardiobus_dicom_gateway.outbound.repeats import Repeats
 from cardiobus_dicom_gateway.outbound.storing import store_all
 from cardiobus_dicom_gateway.statuses import Status
 from cardiobus_dicom_gateway.wire.association import Association
@@ -32,6 +33,7 @@ REPORT_WAIT_SECONDS = 0.5
 @dataclass(frozen=True)
 class Peers:
     service: Service
+    repeats: Repeats = field(default_factory=Repeats)
 
     def echo(self, request: peers.EchoDevice, _work: UnitOfWork) -> None:
         with self._operation("send-echo", request.device) as operation:
@@ -44,22 +46,31 @@ class Peers:
             reports.describe(operation, report.information)
             _require_done(self._call(operation, reports.as_command(report), report.information))
 
-    def forward_step(self, request: peers.ForwardStep, _work: UnitOfWork) -> None:
+    def forward_step(self, request: peers.ForwardStep, _work: UnitOfWork) -> peers.Forwarded:
         uid, attributes = request.instance_uid, request.attributes
         if request.create:
             command = Command(Verb.N_CREATE, affected_class=SopClass.MPPS, affected_instance=uid)
         else:
             command = Command(Verb.N_SET, requested_class=SopClass.MPPS, requested_instance=uid)
-        with self._operation("send-step", request.device) as operation:
-            operation.instance_uids = [uid]
-            operation.patients = [patient] if (patient := PatientKey.of(attributes)).id else []
-            scheduled = items(attributes, "ScheduledStepAttributesSequence")
-            operation.study_uids = [uid for item in scheduled if (uid := text(item, "StudyInstanceUID"))]
-            response = self._call(operation, command, attributes)
-            if not _has_it_already(response):
-                # To an N-SET, 0110 says that the step is finished; to an N-CREATE, that the peer is ill.
-                is_ill = request.create and response.status == Status.PROCESSING_FAILURE
-                _require_done(response, is_passing=is_ill)
+        is_unanswered = False
+        try:
+            with self._operation("send-step", request.device) as operation:
+                _describe_step(operation, uid, attributes)
+                with self._dial(operation, command) as association:
+                    is_unanswered = True
+                    response = self._send(association, command, attributes)
+                    is_unanswered = False
+                if _has_it_already(request, response):
+                    operation.details["had_it_already"] = f"{response.status or 0:04X}"
+                else:
+                    # To an N-SET, 0110 says that the step is finished; to an N-CREATE, that the peer is ill.
+                    is_ill = request.create and response.status == Status.PROCESSING_FAILURE
+                    _require_done(response, is_passing=is_ill)
+        except Unavailable as fault:
+            if is_unanswered:
+                raise
+            return peers.Forwarded(not_taken=str(fault))
+        return peers.Forwarded()
 
     def notify_step(self, request: peers.NotifyStep, _work: UnitOfWork) -> None:
         command = Command(
@@ -118,11 +129,17 @@ class Peers:
         try:
             yield operation
         except Refused as refusal:
+            self.repeats.end(operation)
             operation.record(self.service, Outcome.REFUSED, refusal.status, refusal.reason)
             raise
         except Unavailable as error:
-            operation.record(self.service, Outcome.FAILED, reason=str(error))
+            # An echo is asked for by a person, each time.
+            if action == "send-echo" or self.repeats.is_news(operation, str(error)):
+                operation.record(self.service, Outcome.FAILED, reason=str(error))
+            else:
+                metrics.OPERATIONS.labels(action, Outcome.FAILED).inc()
             raise
+        self.repeats.end(operation)
         if failed := operation.details.get("failed"):
             operation.record(self.service, Outcome.FAILED, reason=f"{failed} of the objects were not stored")
         else:
@@ -164,9 +181,19 @@ class Peers:
                 return
 
 
-def _has_it_already(response: Command) -> bool:
+def _describe_step(operation: Operation, instance_uid: str, attributes: Attributes) -> None:
+    operation.instance_uids = [instance_uid]
+    operation.patients = [patient] if (patient := PatientKey.of(attributes)).id else []
+    scheduled = items(attributes, "ScheduledStepAttributesSequence")
+    operation.study_uids = [uid for item in scheduled if (uid := text(item, "StudyInstanceUID"))]
+
+
+def _has_it_already(request: peers.ForwardStep, response: Command) -> bool:
     """Whether a step's receiver says that it got this message before, when its answer was lost."""
-    return response.status == Status.DUPLICATE_INSTANCE or response.error_id == statuses.NO_LONGER_UPDATABLE
+    if response.status == Status.DUPLICATE_INSTANCE or response.error_id == statuses.NO_LONGER_UPDATABLE:
+        return True
+    # Few receivers send that Error ID, and some forget a step once it is finished.
+    return request.may_be_finished and response.status in (Status.PROCESSING_FAILURE, Status.NO_SUCH_INSTANCE)
 
 
 def _require_done(response: Command, *, is_passing: bool = False) -> None:

@@ -45,6 +45,7 @@ def upgrade() -> None:
         sa.Column("content", sa.JSON(), nullable=False),
         sa.PrimaryKeyConstraint("instance_uid", name=op.f("pk_steps")),
     )
+    op.create_index("ix_steps_device", "steps", ["device", "started_at"], unique=False)
     op.create_index(op.f("ix_steps_patient_id"), "steps", ["patient_id"], unique=False)
     op.create_index(op.f("ix_steps_started_at"), "steps", ["started_at"], unique=False)
     op.create_index("ix_steps_status_device", "steps", ["status", "device"], unique=False)
