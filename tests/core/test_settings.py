@@ -28,6 +28,12 @@ def file(tmp_path, monkeypatch):
         ("timezone = 'Mars/Olympus'", "timezone: not a known time zone"),
         ("[mpps]\nforward_to = ['RIS']", "mpps.forward_to: RIS needs"),
         ("[dicom\n", "line 1"),
+        ("[dicom]\nport = true", "dicom.port: write a number"),
+        ("[devices.A]\nhost = '192.0.2.7:104'", "devices.A.host: write a host name or an IP address alone"),
+        ("[devices.A]\nhost = '192.0.2'", "devices.A.host"),
+        ("[devices.A]\nhost = ''", "devices.A.host"),
+        ("[devices.A]\nroom = 'cath/1'", "devices.A.room"),
+        ("[devices.A]\nroom = 'cath1'\n[devices.B]\nroom = 'Cath 1'", "A and B spell their room differently"),
     ],
 )
 def test_a_wrong_setting_is_named(file, text, named):

@@ -103,6 +103,17 @@ class Settings(Section):
                     raise ValueError(f"{key}: {title} needs [devices.{title}] with host and port")
         return self
 
+    @field_validator("devices")
+    @classmethod
+    def _rooms_spelled_alike(cls, devices: dict[str, Device]) -> dict[str, Device]:
+        """A slip here would make a second room, whose X-ray is never offered a patient."""
+        first: dict[str, str] = {}
+        for title, room in ((title, device.room) for title, device in devices.items() if device.room):
+            other = first.setdefault("".join(room.casefold().split()), title)
+            if devices[other].room != room:
+                raise ValueError(f"{other} and {title} spell their room differently; write it the same way")
+        return devices
+
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone) if self.timezone else tzlocal.get_localzone()

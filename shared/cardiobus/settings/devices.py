@@ -1,12 +1,12 @@
 """`[devices.TITLE]`: devices differ in data, not in code. A profile is a set of defaults for the options."""
 
 from enum import StrEnum
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from cardiobus.dicom import charsets
-from cardiobus.settings.base import Port, Section
+from cardiobus.settings.base import AeTitle, Host, Port, Section
 
 
 class Profile(StrEnum):
@@ -51,6 +51,7 @@ PROFILE_DEFAULTS: dict[Profile, dict[str, Any]] = {
         "modality": "HD",
         "other_modalities": ["EPS"],
         "patient_search": True,
+        "cancel_seconds": 0.1,
     },
     Profile.MACLINK: {"complete_on_store": True},
     Profile.CARDIOSOFT: {"ignore_zero_time": True},
@@ -61,14 +62,24 @@ PROFILE_DEFAULTS: dict[Profile, dict[str, Any]] = {
 }
 
 
+def _room_name(name: str) -> str:
+    name = name.strip()
+    if not name.strip(".") or "/" in name or not name.isprintable():
+        raise ValueError("a room's name is a line of text without a slash, such as cath1")
+    return name
+
+
+RoomName = Annotated[str, AfterValidator(_room_name)]
+
+
 class Device(Section):
     profile: Profile = Field(default=Profile.GENERIC, description="The defaults for the other options.")
-    host: str | None = Field(
+    host: Host | None = Field(
         default=None, description="Where we call it, and the only address it may call from."
     )
     port: Port | None = Field(default=None, description="The port we call it on.")
     tls: bool = Field(default=False, description="Call it over TLS.")
-    room: str | None = Field(default=None, description="The room it stands in.")
+    room: RoomName | None = Field(default=None, description="The room it stands in.")
     kind: DeviceKind = Field(default=DeviceKind.OTHER, description="Its part in a room.")
     charset: str | None = Field(default=None, description="The character set of our answers.")
     issuer: str = Field(default="", description="The issuer of patient IDs that come without one.")
@@ -99,6 +110,12 @@ class Device(Section):
     patient_search: bool = Field(
         default=False, description="A query with no step sequence and no order keys finds patients."
     )
+    cancel_seconds: float = Field(
+        default=0,
+        ge=0,
+        le=3,
+        description="How long the end of an answer with several matches waits for its C-CANCEL.",
+    )
     ignore_zero_time: bool = Field(default=False, description="A start time key of all zeros means any time.")
     complete_on_store: bool = Field(
         default=False, description="A stored object completes its step, for a device that sends no MPPS."
@@ -124,6 +141,9 @@ class Device(Section):
     supersede_open_step: bool = Field(default=False, description="Its new step closes its open one.")
     dose_running_totals: bool = Field(
         default=False, description="Its steps report the study's dose so far, not their own."
+    )
+    dose_reports_from: list[AeTitle] = Field(
+        default=[], description="Other titles under which it stores the dose reports that replace its steps."
     )
 
     @model_validator(mode="before")
