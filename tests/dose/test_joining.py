@@ -31,9 +31,13 @@ def report(dap, events=(), device="XRAY", **more):
     return step(dap, device, **{"source": Source.REPORT, "events": listed, "totals": totals} | more)
 
 
-def joined(*readings, running=()):
+def joined(*readings, running=(), stores_as=None):
     """The study's dose, which must be the same in every order of arrival."""
-    senders = Senders(lambda title: title in running, lambda title: title == "PACS")
+    senders = Senders(
+        lambda title: title in running,
+        lambda title: title == "PACS",
+        lambda title: (stores_as or {}).get(title, []),
+    )
     first, *others = (
         study_dose("1", join(order, senders), DoseSettings().alerts) for order in permutations(readings)
     )
@@ -76,6 +80,14 @@ def test_report_under_another_title_is_known_by_its_step_or_station():
     first = step(10, stations=["LAB1"])
     assert joined(first, report(11, [1], "XRAY_STORE", references=[first.uid])).dap_gy_cm2 == 11
     assert joined(first, report(11, [1], "XRAY_STORE", stations=["Lab1"])).dap_gy_cm2 == 11
+
+
+def test_report_under_an_unrelated_title_is_doubted_until_the_site_says_whose_it_is():
+    readings = step(10), report(11, [1], "XRAY_STORE")
+    assert joined(*readings).dap_gy_cm2 == 21
+    assert "steps of XRAY and a report from XRAY_STORE both count" in joined(*readings).flags[0]
+    told = joined(*readings, stores_as={"XRAY": ["XRAY_STORE"]})
+    assert (told.dap_gy_cm2, told.flags) == (11, [])
 
 
 def test_report_through_a_pacs_belongs_to_the_only_x_ray_system():

@@ -140,3 +140,10 @@ def test_cut_report_is_flagged_and_gives_no_totals(tmp_path):
     )
     reading = read_report_file(tmp_path / "cut.dcm")
     assert (reading.totals.dap_gy_cm2, "damaged" in reading.flags[0]) == (None, True)
+
+
+def test_planes_without_a_known_code_are_added_and_a_contradiction_is_flagged():
+    assert read(totals(3, plane="FRONTAL"), totals(4, plane="LATERAL")).totals.dap_gy_cm2 == 7
+    repeated, contradicted = read(totals(3), totals(3)), read(totals(3), totals(4))
+    assert (repeated.totals.dap_gy_cm2, repeated.flags) == (3, [])
+    assert (contradicted.totals.dap_gy_cm2, len(contradicted.flags)) == (3, 1)

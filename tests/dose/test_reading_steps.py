@@ -6,6 +6,7 @@ from pynetdicom.dsutils import encode
 
 from cardiobus.dicom import codec
 from cardiobus.settings.dose import PrivateTag
+from cardiobus_dose.readers.clock import iso_time
 from cardiobus_dose.readers.step import makers_tags, read_step
 from tests.dose.builders import add_block, dataset, ge_step
 
@@ -145,3 +146,10 @@ def test_site_maps_a_private_tag():
 def test_bad_mapping_is_refused_with_its_cause(given, complaint):
     with pytest.raises(ValidationError, match=complaint):
         PrivateTag(**{"creator": "ACME", "tag": "0033,xx10"} | given)
+
+
+@pytest.mark.parametrize(
+    ("sent", "read"), [("0930", "09:30:00"), ("10:15:02.5", "10:15:02.5"), ("12.5", None), ("2500", None)]
+)
+def test_run_time_that_is_a_duration_is_no_time_of_day(sent, read):
+    assert iso_time(sent) == read

@@ -25,7 +25,7 @@ def follow_step(event: StepChanged, work: UnitOfWork) -> None:
     """Within a step the last value wins, since each event holds the whole step."""
     if not event.study_uids:
         return
-    step = event.attributes
+    step = event.attributes | event.late_changes
     description = attr.pick(attr.first_item(step, "ScheduledStepAttributesSequence") | step, DESCRIPTION)
     attr.put(description, "StudyDate", attr.text(step, "PerformedProcedureStepStartDate"))
     record = Record(

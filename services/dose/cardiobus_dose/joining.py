@@ -27,6 +27,7 @@ class Senders:
 
     reports_running_totals: Callable[[str], bool]
     passes_objects_on: Callable[[str], bool]  # a PACS or an import, which says nothing about the maker
+    report_titles: Callable[[str], Sequence[str]] = lambda _: ()  # the others that a device stores under
 
 
 def join(readings: Sequence[Reading], senders: Senders) -> list[Share]:
@@ -38,6 +39,7 @@ def join(readings: Sequence[Reading], senders: Senders) -> list[Share]:
     stating = [report for report in reports if report.totals != Totals()]
     for share in step_shares:
         _give_way(share, stating, steps, senders)
+        _doubt_other_device(share, stating, steps, senders)
     return step_shares + _report_shares(reports, senders)
 
 
@@ -71,13 +73,13 @@ def _give_way(share: Share, reports: list[Reading], steps: list[Reading], sender
     """A report replaces its device's steps, but for a step that it is known not to cover."""
     step = share.reading
     for report in reports:
-        named = [other for other in steps if other.uid in report.references or report.uid in other.references]
+        named = [other for other in steps if _refer(report, other)]
         if named and not report.covers_study:
             covered = step in named
         elif named:
             covered = any(other.device == step.device for other in named)
-        elif any(_same_device(report, other) for other in steps):
-            covered = _same_device(report, step)
+        elif any(_same_device(report, other, senders) for other in steps):
+            covered = _same_device(report, step, senders)
         else:
             covered = senders.passes_objects_on(report.device) and len({s.device for s in steps}) == 1
             if covered:
@@ -87,9 +89,26 @@ def _give_way(share: Share, reports: list[Reading], steps: list[Reading], sender
             return
 
 
-def _same_device(report: Reading, step: Reading) -> bool:
+def _doubt_other_device(share: Share, reports: list[Reading], steps: list[Reading], senders: Senders) -> None:
+    """Many X-ray systems report steps under one title and store under another, and would count twice."""
+    if share.totals == Totals():
+        return
+    for report in reports:
+        if not any(_refer(report, step) or _same_device(report, step, senders) for step in steps):
+            share.flags.append(
+                f"the steps of {share.reading.device} and a report from {report.device or 'an upload'} both "
+                "count; if they are one system the total is too high, and `dose_reports_from` mends that"
+            )
+
+
+def _refer(report: Reading, step: Reading) -> bool:
+    return step.uid in report.references or report.uid in step.references
+
+
+def _same_device(report: Reading, step: Reading, senders: Senders) -> bool:
     names = {name.upper() for name in (report.device, *report.stations) if name}
-    return any(name.upper() in names for name in (step.device, *step.stations))
+    own = (step.device, *step.stations, *senders.report_titles(step.device))
+    return any(name.upper() in names for name in own)
 
 
 def _report_shares(reports: list[Reading], senders: Senders) -> list[Share]:

@@ -73,6 +73,7 @@ def dose_of(study_uid: str, found: Sequence[Entry], settings: Settings) -> Study
     senders = Senders(
         reports_running_totals=lambda title: settings.device(title).dose_running_totals,
         passes_objects_on=lambda title: not title or settings.device(title).profile is Profile.PACS,
+        report_titles=lambda title: settings.device(title).dose_reports_from,
     )
     dose = study_dose(study_uid, join([entry.reading for entry in found], senders), settings.dose.alerts)
     dates = sorted(filter(None, (date_key(attr.text(entry.description, "StudyDate")) for entry in found)))

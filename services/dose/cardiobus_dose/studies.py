@@ -117,4 +117,5 @@ def _rules(settings: Settings) -> str:
     devices = sorted(settings.devices.items())
     running = [title for title, device in devices if device.dose_running_totals]
     archives = [title for title, device in devices if device.profile is Profile.PACS]
-    return key(settings.dose.model_dump_json(exclude={"patient_alerts"}), ascii(running), ascii(archives))
+    aliases = [(title, device.dose_reports_from) for title, device in devices if device.dose_reports_from]
+    return key(settings.dose.model_dump_json(exclude={"patient_alerts"}), ascii([running, archives, aliases]))

@@ -2,7 +2,7 @@
 
 import re
 
-_TIME = re.compile(r"(\d\d):?(\d\d)?:?(\d\d)?(\.\d{1,6})?")
+_TIME = re.compile(r"([01]\d|2[0-3])(?::?([0-5]\d)(?::?([0-5]\d|60)(\.\d{1,6})?)?)?")
 _DATE_TIME = re.compile(r"(\d{4})(\d\d)(\d\d)([\d.]*)(?:([+-]\d\d)(\d\d))?")
 
 

@@ -81,9 +81,7 @@ def read_report(header: Attributes, content_items: Iterable[Attributes]) -> Read
     for item in content_items:
         content = Content(attr.build(ContentSequence=[item]))
         for container in content.items(ACCUMULATED_DOSE):
-            accumulated = Content(container)
-            plane = _PLANES.get(accumulated.code(PLANE), "single")
-            reading.planes.setdefault(plane, _totals(accumulated, reading))
+            _add_plane(Content(container), reading)
         for container in content.items(IRRADIATION_EVENT):
             event = _event(Content(container), reading)
             pulse_values += sum(map(len, event.per_pulse.values()))
@@ -117,6 +115,14 @@ def _identify(reading: Reading, report: Attributes, content: Content) -> None:
     reading.scope = next(filter(None, scope_uids), "")
     reading.covers_study = content.code(SCOPE_OF_ACCUMULATION) == STUDY_SCOPE
     reading.time = attr.text(report, "ContentDate") + attr.text(report, "ContentTime")
+
+
+def _add_plane(accumulated: Content, reading: Reading) -> None:
+    totals = _totals(accumulated, reading)
+    unnamed = f"plane {len(reading.planes) + 1}" if reading.planes else "single"
+    plane = _PLANES.get(accumulated.code(PLANE), unnamed)
+    if reading.planes.setdefault(plane, totals) != totals:
+        reading.flag(f"the report states other totals for the plane {plane!r} again, which are left out")
 
 
 def _totals(accumulated: Content, reading: Reading) -> Totals:
