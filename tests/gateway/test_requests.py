@@ -93,6 +93,13 @@ def test_dcmtk_cancel_stops_an_endless_answer(gateway):
     assert gateway.record("worklist").status == "FE00"
 
 
+def test_device_that_is_known_to_cancel_is_waited_for_however_short_the_answer(start_gateway):
+    gateway = start_gateway(devices={"FINDSCU": {"cancel_seconds": 3}})
+    gateway.replies[FindWorklist] = WorklistMatches(answers=[build(PatientID="1")] * 2)
+    output = dcmtk(gateway, "findscu", "-W", "-k", "PatientID", "--cancel", 2).stdout
+    assert "Final Find Response (Cancel" in output
+
+
 def test_cancel_and_release_without_waiting_is_a_clean_end(gateway):
     gateway.replies[FindWorklist] = WorklistMatches(answers=[build(PatientID="1")] * 100, next="more")
     with RawPeer(gateway).associated(sop_class=WORKLIST) as peer:

@@ -79,4 +79,6 @@ def _respond(exchange: Exchange, pages: Iterable[Matches], encode: Callable[[Att
             due += len(burst) * (QUICK_PACE_SECONDS if is_early else PACE_SECONDS)
             if association.is_cancelled(due - time.monotonic()):
                 return Answer(Status.CANCELLED)
-    return Answer()
+    # With all matches sent, a cancel can change only the status. Not every caller should wait for that.
+    patience = exchange.device.cancel_seconds if operation.details["matches"] > 1 else 0
+    return Answer(Status.CANCELLED if patience and association.is_cancelled(patience) else Status.SUCCESS)
