@@ -9,6 +9,9 @@ import pytest
 
 from cardiobus_cli.commands.simulate import Emulator
 from cardiobus_modality.catalogue import EMULATORS
+from cardiobus_modality.checklist import Checklist
+from cardiobus_modality.devices.maclab import MacLab
+from cardiobus_modality.station import STAND_IN_TITLE, Station
 from tests.devices.department import CONFIG, instances, place
 from tests.support.system import COMMAND, clean_environment
 
@@ -34,6 +37,13 @@ def test_simulate_passes_each_step_with_the_configured_ports(system):
     result = system.cli_json("simulate", "cardiosoft", *arguments)
     assert [check["outcome"] for check in result["checks"]] == ["pass"] * 6
     assert len(instances(system, order.study_uid)) == 7
+
+
+def test_recorder_without_a_title_of_its_own_leaves_out_get_active_patient():
+    checklist, recorder = Checklist(None), MacLab(Station(STAND_IN_TITLE, None, None, None, None))
+    recorder.active_patient = lambda: pytest.fail("it was asked")
+    recorder.rehearse(checklist)
+    assert ("active patient", "skip") in [(check.step, check.outcome) for check in checklist.checks]
 
 
 def test_simulate_examines_nobody_on_the_worklist_unless_named(system):

@@ -1,4 +1,6 @@
+import os
 import re
+import time
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +10,7 @@ from cardiobus.errors import Refused
 from cardiobus_cli.app import app, settings_of
 from cardiobus_cli.output import AsJson
 from cardiobus_modality.checklist import Checklist, Failed, Outcome
-from cardiobus_modality.station import Peer, Station
+from cardiobus_modality.station import STAND_IN_TITLE, Peer, Station
 
 if TYPE_CHECKING:
     from cardiobus_modality.device import Device
@@ -62,7 +64,7 @@ def simulate(
     host: Annotated[str | None, typer.Option(help="The server. Default: our own.")] = None,
     port: Annotated[int | None, typer.Option(min=1, max=65535, help="Its port. Default: our own.")] = None,
     called: Annotated[str | None, typer.Option(callback=_title, help="Its title. Default: our own.")] = None,
-    title: Annotated[str, typer.Option(callback=_title, help="The device's own title.")] = "EMULATOR",
+    title: Annotated[str, typer.Option(callback=_title, help="The device's own title.")] = STAND_IN_TITLE,
     patient_id: Annotated[
         str,
         typer.Option(help="Examine this patient from the worklist. Default: a fictitious one, unordered."),
@@ -96,6 +98,7 @@ def simulate(
     from cardiobus_modality.catalogue import EMULATORS
 
     settings = settings_of(context)
+    _set_clock(settings.timezone)
     own_host = "127.0.0.1" if settings.dicom.host in ("0.0.0.0", "::") else settings.dicom.host
     server = Peer(called or settings.dicom.ae_title, host or own_host, port or settings.dicom.port)
     servers = {
@@ -132,6 +135,13 @@ def simulate(
     except Failed as failure:
         raise Refused(str(failure)) from None
     conclude(checklist, as_json)
+
+
+def _set_clock(timezone: str | None) -> None:
+    """A device asks for the department's today, which need not be this machine's."""
+    if timezone and hasattr(time, "tzset"):
+        os.environ["TZ"] = timezone
+        time.tzset()
 
 
 def _charset(name: str) -> str:

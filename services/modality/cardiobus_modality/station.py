@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# The title of an emulator that stands for no device of the site's.
+STAND_IN_TITLE = "EMULATOR"
+
 
 @dataclass(frozen=True)
 class Peer:

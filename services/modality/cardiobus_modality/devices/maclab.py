@@ -5,12 +5,13 @@ from datetime import datetime
 
 from pydicom import Dataset
 
-from cardiobus_modality.checklist import Checklist, Failed, Outcome, counted
+from cardiobus_modality.checklist import Checklist, Failed, Outcome, Skipped, counted
 from cardiobus_modality.datasets import dataset, date_of, first_item, text
 from cardiobus_modality.device import Device
 from cardiobus_modality.dialect import Dialect
 from cardiobus_modality.exam import PATIENT_KEYS, Exam, shortened_name
 from cardiobus_modality.link import MPPS, NOTIFICATION, WORKLIST, Answers
+from cardiobus_modality.station import STAND_IN_TITLE
 
 ALREADY_IN_PROGRESS = 0xA300
 STUDY_TYPES = {"HD": "Cath", "EPS": "EP"}
@@ -78,7 +79,7 @@ class MacLab(Device):
         query = dataset(*EVERY_QUERY, *PROCEDURE_KEYS, ScheduledProcedureStepSequence=[step])
         items = self.find(query, limit=2, cancel=True).items
         if len(items) > 1:
-            raise Failed("more than one procedure came, where only the room's current one may")
+            raise Failed("more than one procedure came; does the server know this title as a recorder?")
         if items and _modality_of(items[0]) not in STUDY_TYPES:
             raise Failed(f"modality {_modality_of(items[0])} came; the recorder can only open HD or EPS")
         return items[0] if items else None
@@ -105,6 +106,8 @@ class MacLab(Device):
             )
 
         def active() -> str:
+            if self.station.title == STAND_IN_TITLE:
+                raise Skipped("it needs the title of a recorder that the server has in a room")
             item = self.active_patient()
             return str(item.PatientName) if item else "the room is empty"
 
