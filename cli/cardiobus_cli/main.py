@@ -1,17 +1,24 @@
 """The entry point: load the command that was asked for, and turn known failures into a message."""
 
+import gc
 import importlib
 import pkgutil
 import sys
 
 from cardiobus.errors import Refused, Unavailable
-from cardiobus.settings.loading import BadSettings
-from cardiobus_cli import commands
-from cardiobus_cli.app import app
+from cardiobus_cli import commands, lean
 
 
 def main() -> None:
+    # What is loaded at the start stays for good, so the collector need not look at it.
+    gc.disable()
+    lean.import_pydicom(sys.argv[1:])
+    from cardiobus.settings.loading import BadSettings
+    from cardiobus_cli.app import app
+
     load_commands(_command_name(sys.argv[1:]))
+    gc.freeze()
+    gc.enable()
     try:
         app(prog_name="cardiobus")
     except BadSettings as error:

@@ -51,6 +51,8 @@ def serve(names: Sequence[str], config: Path | None) -> None:
             runner.start()
         # What was loaded at start stays for good, so the collector need not look at it again.
         gc.freeze()
+        # One worklist answer makes thousands of dictionaries, none of them in a cycle.
+        gc.set_threshold(20_000)
         gc.enable()
         log.info("Started %s; data is in %s", ", ".join(names), settings.data_dir)
         asked_to_stop.wait()

@@ -47,3 +47,18 @@ def test_a_connection_that_the_server_closed_fails_no_transaction(database, url)
     with psycopg.connect(url) as other:
         other.execute(f"SELECT pg_terminate_backend(pid, 10000) {OURS}")
     assert rush(database) == 9
+
+
+def test_a_lock_that_a_failed_savepoint_let_go_of_is_taken_again(database):
+    held = sa.text("SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()")
+    with database.transaction() as transaction:
+        transaction.lock("outer")
+        with pytest.raises(KeyError), transaction.savepoint():  # noqa: PT012
+            transaction.lock_each(["outer"], ["inner", 1])
+            raise KeyError
+        assert transaction.scalar(held) == 1
+        transaction.lock("inner", 1)
+        assert transaction.scalar(held) == 2
+        transaction.commit()
+        transaction.lock("outer")
+        assert transaction.scalar(held) == 1

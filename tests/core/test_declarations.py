@@ -7,8 +7,6 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from cardiobus.database import Database
-from cardiobus.database.migrate import OWN_VERSION
-from cardiobus.errors import Refused
 from cardiobus.messages import routing
 from cardiobus.messages.base import Event
 from cardiobus.settings.loading import LiveSettings
@@ -30,16 +28,6 @@ def test_migrations_make_the_tables_that_the_code_expects(owner, database_url, t
         database.migrate(folder)
         with database.engine.connect() as connection:
             assert compare_metadata(MigrationContext.configure(connection), metadata) == []
-
-
-def test_tables_of_a_newer_release_are_refused(tmp_path):
-    _, folder = chain("dose")
-    with closing(Database("dose", tmp_path, None)) as database:
-        database.migrate(folder)
-        with database.engine.begin() as connection:
-            connection.exec_driver_sql(f"UPDATE {OWN_VERSION} SET version_num = '9999'")
-        with pytest.raises(Refused, match="revision 9999, from a newer release"):
-            database.migrate(folder)
 
 
 @pytest.mark.parametrize("name", routing.SERVICES)

@@ -49,6 +49,10 @@ def lock_study(work: Transaction, uid_key: str) -> None:
     work.lock("study", uid_key)
 
 
+def lock_object_and_study(work: Transaction, object_key: str, study_key: str) -> None:
+    work.lock_each(("object", object_key), ("study", study_key))
+
+
 def versions_of(work: Transaction, uid_key: str) -> list[Record]:
     """What is kept under one UID and not deleted, oldest first."""
     return sorted(work.all(_VERSIONS, {"uid": uid_key}), key=lambda record: record.id)

@@ -74,8 +74,7 @@ def admit(work: UnitOfWork, arrival: Arrival) -> StoreOutcome:
     """Index a file, unless the same object is there already and whole."""
     row = arrival.description.row(arrival.file, arrival.device, arrival.received_at)
     uid = row["sop_instance_uid"]
-    filing.lock_object(work, uid)
-    filing.lock_study(work, row["recorded_study_uid"])
+    filing.lock_object_and_study(work, uid, row["recorded_study_uid"])
     probe = work.execute(_PROBE, {key: row[key] for key in ("sop_instance_uid", "recorded_study_uid")}).one()
     if not (probe.object_known or probe.corrected):
         study = filing.study_for(work, row["attributes"], {}, known=probe.study_known)

@@ -55,6 +55,7 @@ class _Server(uvicorn.Server):
                 server_header=False,
                 proxy_headers=False,
                 lifespan="off",
+                loop="asyncio",
                 ws="none",
                 timeout_graceful_shutdown=_DRAIN_SECONDS,
             )

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import aio_pika
 import aiormq
+import uvloop
 from aio_pika.abc import AbstractChannel, AbstractConnection
 from aio_pika.exceptions import AMQPError, ChannelInvalidStateError, ChannelPreconditionFailed
 from yarl import URL
@@ -65,7 +66,7 @@ class Link:
         self._url = given.with_query({"heartbeat": str(_HEARTBEAT_SECONDS), **given.query})
         self.settings = settings
         self._on_session = on_session
-        self.loop = asyncio.new_event_loop()
+        self.loop = uvloop.new_event_loop()
         self.session: Session | None = None
         self.fault = "The broker is not connected yet"
         self._connected = asyncio.Event()

@@ -19,7 +19,7 @@ _TURN_SECONDS = 3
 _PASSING_SQLITE = ("BUSY", "LOCKED", "FULL", "IOERR", "CANTOPEN", "NOMEM", "READONLY", "PROTOCOL")
 _READ_ONLY_STANDBY = "25006"
 _PROGRAM_LIMIT_EXCEEDED = "54"
-_ADVISORY_LOCK = sa.text("SELECT pg_advisory_xact_lock(hashtext(current_setting('search_path')), :key)")
+_ADVISORY_LOCK = "pg_advisory_xact_lock(hashtext(current_setting('search_path')), %s)"
 
 
 def is_passing(error: BaseException) -> bool:
@@ -51,6 +51,11 @@ def _unavailable(error: BaseException) -> Unavailable:
     return Unavailable(f"The database is away: {cause}")
 
 
+def _lock_key(name: Sequence[object]) -> int:
+    digest = hashlib.blake2b(repr([str(part) for part in name]).encode(), digest_size=4).digest()
+    return int.from_bytes(digest, signed=True)
+
+
 class Transaction:
     """In SQLite a writing transaction shuts out every other, so do slow things before it or after `commit`.
 
@@ -62,6 +67,7 @@ class Transaction:
         self._turn = None if read_only else turn
         self._read_only = read_only
         self._connection: sa.Connection | None = None
+        self._locks: frozenset[int] = frozenset()
 
     def __enter__(self) -> Self:
         return self
@@ -106,16 +112,26 @@ class Transaction:
 
     def lock(self, *name: object) -> None:
         """Shut out whoever in this service locks the same name, until the commit. No row need exist."""
+        self.lock_each(name)
+
+    def lock_each(self, *names: Sequence[object]) -> None:
+        """Several locks, taken in this order in one round trip."""
         connection = self.connection
-        if self.on_postgres:
-            digest = hashlib.blake2b(repr([str(part) for part in name]).encode(), digest_size=4).digest()
-            connection.execute(_ADVISORY_LOCK, {"key": int.from_bytes(digest, signed=True)})
+        if self.on_postgres and (keys := [key for key in map(_lock_key, names) if key not in self._locks]):
+            connection.exec_driver_sql(f"SELECT {', '.join([_ADVISORY_LOCK] * len(keys))}", tuple(keys))
+            self._locks = self._locks.union(keys)
 
     @contextmanager
     def savepoint(self) -> Iterator[None]:
         """An exception undoes this block alone."""
-        with self.connection.begin_nested():
-            yield
+        held = self._locks
+        try:
+            with self.connection.begin_nested():
+                yield
+        except BaseException:
+            # Postgres has let go of the locks that the block took.
+            self._locks = held
+            raise
 
     def commit(self) -> None:
         """Commit what has been done so far. The next statement begins another transaction."""
@@ -147,7 +163,7 @@ class Transaction:
         return connection
 
     def _release(self) -> None:
-        connection, self._connection = self._connection, None
+        connection, self._connection, self._locks = self._connection, None, frozenset()
         if connection is None:
             return
         try:

@@ -18,7 +18,7 @@ from cardiobus.service import Service
 
 log = logging.getLogger(__name__)
 
-_QUEUE_BATCH = 25
+_QUEUE_BATCH = 50
 _STREAM_BATCH = 200
 _WAIT_SECONDS = 0.5
 # Nobody waits for the stream, and one transaction for many events leaves the disk to the devices.

@@ -49,24 +49,27 @@ class Journal:
                 self._unwritten += events
         self.filled.set()
 
-    def flush(self, bus: Bus) -> None:
+    def flush(self, bus: Bus) -> int:
+        """Gives the number of events that went."""
         try:
             if fault := bus.fault():
                 raise Unavailable(fault)
             # Older files first. While they cannot go, the open one grows instead of becoming many.
-            self._publish_files(bus)
+            published = self._publish_files(bus)
             with self._lock:
                 written, self._open = self._open, None
             if written:
                 written.close()
-                self._publish_files(bus)
+                published += self._publish_files(bus)
             while batch := self._unwritten[:_BATCH]:
                 bus.publish(batch)
                 with self._lock:
                     del self._unwritten[: len(batch)]
+                published += len(batch)
         except Unavailable:
             self._sync()
             raise
+        return published
 
     def _create(self) -> FileIO:
         files.make_folder(self._folder)
@@ -78,7 +81,8 @@ class Journal:
                 return file
             file.close()
 
-    def _publish_files(self, bus: Bus) -> None:
+    def _publish_files(self, bus: Bus) -> int:
+        published = 0
         for path in sorted(self._folder.glob("*.jsonl")):
             with suppress(FileNotFoundError, BlockingIOError), path.open("r+b") as file:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -87,7 +91,9 @@ class Journal:
                 events = filter(None, map(_decode, file))
                 while batch := list(itertools.islice(events, _BATCH)):
                     bus.publish(batch)
+                    published += len(batch)
                 path.unlink()
+        return published
 
     def _sync(self) -> None:
         for path in self._folder.glob("*.jsonl"):
