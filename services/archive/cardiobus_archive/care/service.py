@@ -11,4 +11,4 @@ def register(service: Service) -> None:
     service.answers(StartVerification, schedule.start)
     service.answers(GetVerification, schedule.get, read_only=True)
     service.every(1, partial(schedule.verify_when_due, service))
-    service.every(3600, sweeping.sweep_recent)
+    service.every(3600, partial(sweeping.sweep_recent, service))
