@@ -12,41 +12,21 @@ from contextlib import suppress
 
 import uvicorn
 from starlette.types import ASGIApp
-from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from cardiobus import ports, proxy, tls
 from cardiobus.settings.http import HttpSettings
+from cardiobus_console.connection import Connection
 
 log = logging.getLogger(__name__)
 
 _DRAIN_SECONDS = 20
 _HANDSHAKE_SECONDS = 10
-# For a caller who connects and then sends no request.
-_FIRST_REQUEST_SECONDS = 30
-
-
-class _Connection(H11Protocol):
-    caller = ""
-
-    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(transport)
-        self.client = (self.caller, 0)
-        self.loop.call_later(_FIRST_REQUEST_SECONDS, self._close_if_silent)
-
-    def shutdown(self) -> None:
-        # A caller who has only just connected is about to ask, and would not ask again.
-        if self.cycle is None:
-            self.loop.call_later(1, super().shutdown)
-        else:
-            super().shutdown()
-
-    def _close_if_silent(self) -> None:
-        if self.cycle is None:
-            self.transport.close()
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, app: ASGIApp, port: socket.socket, secure: ssl.SSLContext | None, proxies: list[str]):
+    def __init__(
+        self, app: ASGIApp, port: socket.socket, secure: ssl.SSLContext | None, settings: HttpSettings
+    ):
         super().__init__(
             uvicorn.Config(
                 app,
@@ -60,7 +40,7 @@ class _Server(uvicorn.Server):
                 timeout_graceful_shutdown=_DRAIN_SECONDS,
             )
         )
-        self._port, self._secure, self._proxies = port, secure, proxies
+        self._port, self._secure, self._settings = port, secure, settings
         self._greetings: set[asyncio.Task[None]] = set()
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
@@ -84,10 +64,11 @@ class _Server(uvicorn.Server):
                 greeting.add_done_callback(self._greetings.discard)
 
     async def _greet(self, accepted: socket.socket) -> None:
-        connection = _Connection(self.config, self.server_state, self.lifespan.state)
+        connection = Connection(self.config, self.server_state, self.lifespan.state)
+        connection.limits = self._settings
         try:
-            if self._proxies:
-                connection.caller = await asyncio.to_thread(proxy.caller_address, accepted, self._proxies)
+            if proxies := self._settings.trusted_proxies:
+                connection.caller = await asyncio.to_thread(proxy.caller_address, accepted, proxies)
             else:
                 connection.caller = proxy.caller_address(accepted, ())
             await asyncio.get_running_loop().connect_accepted_socket(
@@ -109,7 +90,7 @@ class HttpListener:
         settings = self._settings
         secure = tls.server_context(settings.tls) if settings.tls else None
         port = ports.listen("HTTP", settings.host, settings.port)
-        server = _Server(self._app, port, secure, settings.trusted_proxies)
+        server = _Server(self._app, port, secure, settings)
         self._running = (server, threading.Thread(target=server.run, name="http", daemon=True))
         self._running[1].start()
         log.info("The console is at %s", settings.base_url)

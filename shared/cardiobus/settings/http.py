@@ -14,6 +14,14 @@ class HttpSettings(Listener):
     url: str | None = Field(
         default=None, description="Where commands and links find the console, if not at `host` and `port`."
     )
+    max_connections: int = Field(
+        default=1024,
+        ge=1,
+        description="Past this many, the caller who has kept us waiting longest is dropped.",
+    )
+    stall_seconds: float = Field(
+        default=30, gt=0, le=10**6, description="How long a caller may stall before or within a request."
+    )
     session_idle_minutes: float = Field(
         default=60, gt=0, le=525_600, description="A session ends this long after its user's last action."
     )

@@ -1,0 +1,1 @@
+"""Bad input at full size, against a whole running system."""
