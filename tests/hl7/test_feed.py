@@ -3,6 +3,7 @@
 import pytest
 
 from cardiobus.hl7.parsing import MAX_MESSAGE_BYTES
+from tests.bad_input.senders import crowd
 from tests.hl7 import CONFIG  # noqa: F401
 from tests.hl7.hospital import (
     Sender,
@@ -194,6 +195,16 @@ def test_junk_is_answered_or_dropped_while_others_are_served(system, patient):
         assert junk.answer() is None
         accepted(system, message("ADT^A08", pid(patient, "Ex\0ample\\XEDA080\\"), f3="H\0S"))
     assert patient not in system.log()
+
+
+def test_silent_callers_cannot_lock_the_hospital_out(system, patient):
+    update = message("ADT^A08", pid(patient))
+    with Sender(system.hl7_port) as engine:
+        engine.send(update)
+        with crowd(system.hl7_port, 70) as silent:
+            accepted(system, update)
+            assert silent[0].recv(1) == b""
+        assert field(engine.send(update), "MSA", 1) == "AA"
 
 
 def test_an_unlisted_address_is_turned_away_and_recorded(system):

@@ -8,6 +8,7 @@ import ssl
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from cardiobus import addresses, ports, proxy, tls
 from cardiobus.errors import Refused
@@ -36,6 +37,8 @@ class MllpListener:
         self._reception = reception
         self._stopping = threading.Event()
         self._sessions: set[threading.Thread] = set()
+        # Those that have not yet sent a whole message, oldest first, each with a handle to end it by.
+        self._unproven: dict[threading.Thread, socket.socket] = {}
         self._acceptor: threading.Thread | None = None
 
     def is_up(self) -> bool:
@@ -77,13 +80,31 @@ class MllpListener:
                         return
 
     def _begin_session(self, connection: socket.socket) -> None:
-        if len(self._sessions) >= self._settings().max_connections:
+        if len(self._sessions) >= self._settings().max_connections and not self._make_room():
             log.warning("An HL7 caller was turned away: hl7.max_connections is reached")
             connection.close()
             return
         session = threading.Thread(target=self._serve, args=[connection], name="hl7-session", daemon=True)
+        # A copy, because TLS takes the socket over.
+        self._unproven[session] = connection.dup()
         self._sessions.add(session)
         session.start()
+
+    def _make_room(self) -> bool:
+        """Silent and slow callers must not lock the hospital out."""
+        for session in list(self._unproven):
+            if handle := self._unproven.pop(session, None):
+                log.warning(
+                    "An HL7 caller that has sent no message was dropped: hl7.max_connections is reached"
+                )
+                with handle, suppress(OSError):
+                    handle.shutdown(socket.SHUT_RDWR)
+                return True
+        return False
+
+    def _release_handle(self) -> None:
+        if handle := self._unproven.pop(threading.current_thread(), None):
+            handle.close()
 
     def _serve(self, connection: socket.socket) -> None:
         address = ""
@@ -105,6 +126,7 @@ class MllpListener:
                 logging.DEBUG if _is_hang_up(error) else logging.WARNING, "HL7 from %s: %s", address, error
             )
         finally:
+            self._release_handle()
             connection.close()
             self._sessions.discard(threading.current_thread())
 
@@ -120,6 +142,7 @@ class MllpListener:
             was_inside = reader.inside_frame
             frames = reader.feed(chunk) if chunk else []
             for frame in frames:
+                self._release_handle()
                 self._admit(address)
                 self._reply(connection, self._reception.answer(frame, address, self._stopping))
             if frames or reader.inside_frame != was_inside:

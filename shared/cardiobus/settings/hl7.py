@@ -124,7 +124,9 @@ class Hl7Settings(Listener):
     allow_unknown: bool | None = Field(
         default=None, description="Admit addresses that no sender lists; unset, on loopback only."
     )
-    max_connections: int = Field(default=64, ge=1, description="Further callers are disconnected.")
+    max_connections: int = Field(
+        default=64, ge=1, description="A further caller replaces one that has sent no message, or is dropped."
+    )
     idle_seconds: float | None = Field(
         default=None, gt=0, description="Close a connection that is silent for so long; unset, never."
     )
