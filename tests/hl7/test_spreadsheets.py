@@ -155,12 +155,20 @@ def test_each_error_names_its_row_and_cause_and_spares_the_other_rows(read):
         (b"MRN,Name\nPrinted on Monday", "nothing but an ID"),
         (b"MRN,Patient ID\n7,8", "mean the same"),
         (b"MRN\n" + b"7\n" * 200_001, "more than 200000 lines"),
+        (b"MRN,Name\n" + b"," * 5_000_000, "more than 5000000 cells"),
+        (b"MRN,Name\n" + b"," * 16_384, "row 2 has more than 16384 cells"),
+        (b"MSH|^~\\&\n" * 200_001, "more than 200000 messages"),
+        (bytes(files.LARGEST_FILE_BYTES + 1), "larger than 32 MiB"),
+        (
+            b"MRN,Accession,Procedure\n" + b"".join(b"7,A1,Test %d\n" % n for n in range(102)),
+            "more than 100 steps",
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_file_that_cannot_be_read_says_why(read, content, complaint):
-    (problem,) = read(content)
-    assert complaint in problem.reason
+    (problem,) = problems(read(content))
+    assert complaint in problem
 
 
 def test_own_headings_units_and_protected_zeros_are_understood(read):

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 from cardiobus.hl7.charsets import marked_codec
 from cardiobus.messages.importing import LARGEST_ITEM_BYTES, ImportItem
 from cardiobus_cli.importing.findings import Entry, Finding, Problem
 
+MOST_MESSAGES = 200_000
 _START = re.compile(rb"(?:\xef\xbb\xbf|[\s\x00\x1c])*(MSH|FHS|BHS)[^\w\s][^\w\s]")
 _BOUNDARY = re.compile(
     rb"(?:\A|[\r\n\x1c])(?:\xef\xbb\xbf|[\x00\x0b\x1c \t]){0,16}(?=(MSH|[FB][HT]S)([^\w\s]|\s|\Z))"
@@ -19,7 +21,9 @@ def looks_like(data: bytes) -> bool:
 
 def read(name: str, data: bytes) -> Iterator[Finding]:
     data = _in_bytes_of_ascii(data)
-    starts = list(_BOUNDARY.finditer(data))
+    starts = list(islice(_BOUNDARY.finditer(data), MOST_MESSAGES + 1))
+    if len(starts) > MOST_MESSAGES:
+        raise ValueError(f"it has more than {MOST_MESSAGES} messages; split it")
     ends = [start.start() for start in starts[1:]] + [len(data)]
     messages = [
         data[start.end() : end] for start, end in zip(starts, ends, strict=False) if start[1] == b"MSH"

@@ -8,6 +8,7 @@ from dataclasses import replace
 from cardiobus.dicom.attributes import Attributes, build, items, pick, text
 from cardiobus.messages.orders import OrderChange
 from cardiobus_cli.importing.findings import Entry, Finding, Problem, Remark
+from cardiobus_worklist.entries import MOST_STEPS
 
 _STEPS = "ScheduledProcedureStepSequence"
 _NUMBERS = (
@@ -61,6 +62,9 @@ def _join(earlier: Entry, later: Entry) -> tuple[Entry, Finding]:
                 later.place, f"it is the same order as {earlier.place}, with another {keyword}"
             )
     steps = items(first.attributes, _STEPS)
+    # One too many is kept, so that the worklist refuses the order as a whole.
+    if len(steps) > MOST_STEPS:
+        return earlier, Problem(later.place, f"the order of {earlier.place} has more than {MOST_STEPS} steps")
     further = [step for step in _described_steps(second, first) if step not in steps]
     taken = {text(step, "ScheduledProcedureStepID") for step in steps} - {""}
     if any(text(step, "ScheduledProcedureStepID") in taken for step in further):

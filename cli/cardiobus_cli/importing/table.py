@@ -11,6 +11,9 @@ from itertools import islice
 
 SEPARATORS = ",;\t|"
 ROWS_ABOVE_HEADER = 50
+MOST_CELLS = 5_000_000
+# As many as a spreadsheet has columns.
+MOST_CELLS_IN_A_ROW = 16_384
 _HEAD_CHARACTERS = 256 * 1024
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -61,6 +64,8 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
 
 def rows(text: str, score: Callable[[list[str]], int]) -> Iterator[Row]:
     """The header, then each row that is not empty. The header is the early row with the highest score."""
+    if max(map(text.count, SEPARATORS)) > MOST_CELLS:
+        raise ValueError(f"it has more than {MOST_CELLS} cells; split it")
     named = _NAMED_SEPARATOR.match(text)
     candidates = [
         (score(row.cells), -row.number, separator)
@@ -98,6 +103,8 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         ):
             if len(taken) > 1 and not _is_well_quoted(taken, separator):
                 raise ValueError(f"row {number} opens a quote that it does not close")
+            if len(cells) > MOST_CELLS_IN_A_ROW:
+                raise ValueError(f"row {number} has more than {MOST_CELLS_IN_A_ROW} cells")
             taken.clear()
             yield Row(number, [_cleaned(cell) for cell in cells])
     except csv.Error as error:
