@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tests.faults.faults import FAULTS, deal
 from tests.faults.sabotage import SABOTAGES, scratch_copy
-from tests.faults.soak import soak
+from tests.faults.soak import RECOVERY_SECONDS, soak
 
 PROBLEMS_SHOWN = 40
 
@@ -25,7 +25,12 @@ def main():
     parser.add_argument("--only", action="append", choices=FAULTS, metavar="FAULT", help=", ".join(FAULTS))
     parser.add_argument("--leak-rounds", type=int, default=15, help="rounds of faults that kill no service")
     parser.add_argument("--logs", type=Path, help="where to keep the logs (default: a new temporary folder)")
-    parser.add_argument("--sabotage", choices=SABOTAGES, help="run a broken copy, to see the harness fail")
+    parser.add_argument(
+        "--sabotage", action="append", choices=SABOTAGES, help="run a broken copy, to see the harness fail"
+    )
+    parser.add_argument(
+        "--patience", type=float, default=RECOVERY_SECONDS, help="seconds until a check fails"
+    )
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
@@ -34,7 +39,7 @@ def main():
     say(f"Seed {options.seed}; logs are in {logs}")
     faults = deal(options.only or FAULTS, options.faults, random.Random(options.seed))
     environment = scratch_copy(options.sabotage, logs / "sabotaged") if options.sabotage else None
-    verdict = soak(logs, faults, options.seed, options.leak_rounds, environment, say)
+    verdict = soak(logs, faults, options.seed, options.leak_rounds, environment, say, options.patience)
 
     say("\nSeconds until ready again    median  longest")
     for name, seconds in sorted(verdict.recoveries.items()):

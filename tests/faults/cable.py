@@ -1,4 +1,4 @@
-"""A TCP relay between two loopback ports that can be cut."""
+"""A TCP relay between two loopback ports that can be cut, or hold back what it carries."""
 
 import contextlib
 import socket
@@ -9,6 +9,8 @@ class Cable:
     def __init__(self, target_port):
         self.target_port = target_port
         self.unplugged = False
+        self._flowing = threading.Event()
+        self._flowing.set()
         self._open = set()
         self._server = socket.create_server(("127.0.0.1", 0), backlog=128)
         self.port = self._server.getsockname()[1]
@@ -20,13 +22,19 @@ class Cable:
         for connection in list(self._open):
             _shut(connection)
 
+    def stall(self):
+        """Deliver nothing until `mend`, and let neither end know."""
+        self._flowing.clear()
+
     def mend(self):
         self.unplugged = False
+        self._flowing.set()
 
     def close(self):
         _shut(self._server)
         self._server.close()
         self.cut()
+        self._flowing.set()
 
     def _accept(self):
         with contextlib.suppress(OSError):
@@ -51,6 +59,7 @@ class Cable:
         with contextlib.suppress(OSError):
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while (data := source.recv(1 << 18)) and not self.unplugged:
+                self._flowing.wait()
                 sink.sendall(data)
         _shut(source)
         _shut(sink)

@@ -82,10 +82,25 @@ def results(rig, workload):
             yield f"the hospital was told {told[f'PL-{accession}']} of {accession}, which is completed"
 
 
-def audit(rig, _workload):
-    verified = rig.system.cli("audit", "verify", check=False)
-    if verified.returncode:
-        yield f"the audit chain does not verify: {verified.stdout} {verified.stderr}"
+def audit(rig, workload):
+    """The chain verifies, and has each acknowledged change of an order or a step once."""
+    if not (verified := rig.system.get("/api/audit/verify"))["intact"]:
+        yield f"the audit chain does not verify: {verified['breaks']}"
+    versions = Counter(
+        (each["study_uids"][0], each["details"]["version"])
+        for each in _all(rig, "/api/audit", action="order-changed")
+    )
+    yield from (
+        f"the audit trail has version {n} of {uid} twice" for (uid, n), seen in versions.items() if seen > 1
+    )
+    for uid in workload.ledger.orders.keys() - {uid for uid, _ in versions}:
+        yield f"the audit trail lacks the order {uid}"
+    changes = {
+        (*each["instance_uids"], each["status"]) for each in _all(rig, "/api/audit", action="step-changed")
+    }
+    for uid, (_, status) in workload.ledger.steps.items():
+        if (uid, status) not in changes:
+            yield f"the audit trail lacks that step {uid} is {status}"
 
 
 def queues(rig, _workload):
@@ -108,23 +123,24 @@ def waiting(overview):
 
 
 def files(rig, workload):
-    """After a sweep, each object has one file, and only those spoiled on purpose are faulty."""
+    """After a sweep only each object's one file is left, and only those spoiled on purpose are faulty."""
     ledger = workload.ledger
-    rig.system.configure({"longterm": {"sweep_after_hours": 0, "verify_megabytes_per_second": 0}})
-    verification = json.loads(rig.system.cli("archive", "verify", "--json", check=False).stdout)
+    rig.disk.age_objects()
+    verification = json.loads(rig.system.cli("archive", "verify", "--pace", 0, "--json", check=False).stdout)
     found = {(each["fault"], each["sop_instance_uid"] or each["path"]) for each in verification["findings"]}
     for fault, name in found ^ {("damaged", uid) for uid in ledger.damaged}:
         yield f"archive verify and the ledger disagree on whether {name} is {fault}"
-    kept = [path for path in rig.disk.folder.rglob("*") if path.is_file() and path.parent != rig.disk.folder]
+    kept = [path for path in rig.disk.folder.glob("*/**/*") if path.is_file()]
     if len(kept) != len(ledger.objects):
-        yield f"{len(kept)} files are kept for {len(ledger.objects)} objects"
+        places = Counter(path.relative_to(rig.disk.folder).parts[0] + "/*" + path.suffix for path in kept)
+        yield f"{dict(places)} are kept for {len(ledger.objects)} objects"
 
 
 CHECKS = (commitments, orders, steps, objects, doses, results, queues, audit, files)
 
 
-def _all(rig, path):
+def _all(rig, path, **filters):
     found = []
-    while page := rig.system.get(path, limit=1000, offset=len(found))["items"]:
+    while page := rig.system.get(path, limit=1000, offset=len(found), **filters)["items"]:
         found += page
     return found

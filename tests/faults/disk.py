@@ -6,6 +6,8 @@ import resource
 import shutil
 import subprocess
 
+from cardiobus.dicom.receipt import OBJECTS_FOLDER
+
 ROOMY, SPARE = 4 << 30, 64 << 20
 NO_LIMIT = resource.RLIM_INFINITY
 
@@ -22,6 +24,12 @@ class Disk:
     def full(self, writer_pid):
         with self._filled() if self.mounted else _size_limited(writer_pid):
             yield
+
+    def age_objects(self):
+        """Make every received file old enough for the archive's sweep."""
+        for path in self.folder.glob(f"{OBJECTS_FOLDER}/**/*.*"):
+            with contextlib.suppress(FileNotFoundError):
+                os.utime(path, (0, 0))
 
     def close(self):
         if self.mounted:

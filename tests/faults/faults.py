@@ -20,6 +20,7 @@ ANSWERS_FOR = {
     "dicom-gateway": "archive",
     "storage-commit": "storage-commit",
 }
+CABLES = ("broker", "database", "dicom", "hl7", "reports", "results")
 REPEATED_EVENTS = 60
 
 
@@ -42,6 +43,13 @@ def kill_server(name, rig, _ledger, chance):
 def cut(name, rig, _ledger, chance):
     rig.cables[name].cut()
     _outage(chance)
+    rig.cables[name].mend()
+
+
+def stall(name, rig, _ledger, chance):
+    """For longer than a request's deadline, so that work is done after its caller has heard a failure."""
+    rig.cables[name].stall()
+    time.sleep(chance.uniform(4, 6))
     rig.cables[name].mend()
 
 
@@ -93,7 +101,8 @@ def reorder_events(rig, _ledger, chance):
 FAULTS = {
     **{f"kill {name}": partial(kill_service, name) for name in SERVICES},
     **{f"kill {name}": partial(kill_server, name) for name in ("broker", "database")},
-    **{f"cut {name}": partial(cut, name) for name in ("broker", "database", "dicom", "hl7")},
+    **{f"cut {name}": partial(cut, name) for name in CABLES},
+    **{f"stall {name}": partial(stall, name) for name in ("broker", "database")},
     "fill disk": fill_disk,
     "repeat events": repeat_events,
     "reorder events": reorder_events,

@@ -37,7 +37,12 @@ class Rig:
             self.disk = Disk(scratch / "data")
             cleanup.callback(self.disk.close)
             self.inbox = cleanup.enter_context(Inbox(free_port()))
-            self.cables = {"broker": Cable(self.broker.port), "database": Cable(self.database.port)}
+            self.cables = {
+                "broker": Cable(self.broker.port),
+                "database": Cable(self.database.port),
+                "reports": Cable(self.cart_port),
+                "results": Cable(self.inbox.port),
+            }
             self.system = System(self.logs, "rabbitmq", self._config(), separate=True)
             self.cables |= {"dicom": Cable(self.system.dicom_port), "hl7": Cable(self.system.hl7_port)}
             for cable in self.cables.values():
@@ -88,10 +93,10 @@ class Rig:
             "broker_url": self.broker.url(self.cables["broker"].port),
             "database_url": self.database.url(self.cables["database"].port),
             "commit": {"wait_seconds": 2},
-            "hl7": {"receivers": {"hospital": {"host": HOST, "port": self.inbox.port}}},
+            "hl7": {"receivers": {"hospital": {"host": HOST, "port": self.cables["results"].port}}},
             "devices": {
                 "CART": {"profile": "maclink"},
-                "STRESS": {"profile": "cardiosoft", "host": HOST, "port": self.cart_port},
+                "STRESS": {"profile": "cardiosoft", "host": HOST, "port": self.cables["reports"].port},
                 "XRAY": {"profile": "ge-xray"},
             },
         }

@@ -32,6 +32,7 @@ class Verdict:
 def soak(logs, faults, seed, leak_rounds=0, environment=None, say=print, patience=RECOVERY_SECONDS):
     chance, verdict = random.Random(seed), Verdict()
     with Rig(logs, environment) as rig, Workload(rig, seed) as workload:
+        say(f"     {time.strftime('%H:%M:%S')} ready")
         workload.start()
         try:
             for number, name in enumerate(faults, 1):
@@ -58,22 +59,31 @@ def soak(logs, faults, seed, leak_rounds=0, environment=None, say=print, patienc
 
 
 def _strike(name, rig, workload, chance, verdict, overlap=False):
+    # The devices mostly rest, which keeps a long run light, but no fault finds them resting.
+    workload.hurry()
+    time.sleep(chance.uniform(0, 0.8))
     FAULTS[name](rig, workload.ledger, chance)
     if overlap:
         return
     began = time.monotonic()
     _await_ready(rig)
     verdict.recoveries.setdefault(name, []).append(time.monotonic() - began)
-    # The next fault should meet work in flight, not devices that are still waiting to retry.
-    for service in ("worklist", "archive"):
-        assert workload.ledger.await_acknowledgement(service, RECOVERY_SECONDS), f"{service} takes nothing"
+    # Ready is not enough: devices must be served again.
+    before = workload.ledger.acknowledgements.copy()
+
+    def served():
+        workload.hurry()
+        return {"worklist", "archive"} <= (workload.ledger.acknowledgements - before).keys()
+
+    eventually(served, RECOVERY_SECONDS, "an order and an object to be acknowledged")
 
 
 def _await_ready(rig):
     def ready():
         rig.restart_crashed()
         with suppress(RuntimeError):
-            return rig.system.is_ready()
+            # Each look costs a request to every service.
+            return rig.system.is_ready() or time.sleep(0.2)
 
     eventually(ready, RECOVERY_SECONDS, "every service to be ready")
 
@@ -91,7 +101,7 @@ def _come_to_rest(rig, workload):
 
 def _look_for_leaks(rounds, rig, workload, chance, verdict, say):
     """A kill hides a leak, so the services now live through faults, and are measured at rest twice."""
-    survivable = [name for name in FAULTS if name.startswith("cut") or name == "fill disk"]
+    survivable = [name for name in FAULTS if name.startswith(("cut", "fill"))]
 
     def after(count):
         workload.start()

@@ -5,6 +5,7 @@ import random
 import threading
 import traceback
 
+from cardiobus.messages.hl7 import LARGEST_INLINE_BYTES
 from cardiobus_modality import hospital
 from cardiobus_modality.checklist import Failed
 from cardiobus_modality.datasets import dataset, new_uid
@@ -22,6 +23,9 @@ DUPLICATE_STEP = 0x0111
 PASSING = (None, 0x0213, 0xA700)
 # A repeat would mend a loss before it is seen, so most messages are sent only until the first success.
 REPEAT_CHANCE = 0.15
+# Such an order goes through the HL7 gateway's spool.
+LARGE_ORDER_CHANCE = 0.05
+LONGEST_PAUSE_SECONDS = 8
 
 
 class Abandoned(Exception):
@@ -39,6 +43,7 @@ class Workload:
         self.xray.frame_size = 64
         self.winding_down, self.given_up = threading.Event(), threading.Event()
         self._threads = []
+        self._called = {examine: threading.Event() for examine in EXAMINATIONS}
 
     def __enter__(self):
         self.stress.__enter__()
@@ -52,22 +57,27 @@ class Workload:
     def start(self):
         self.winding_down.clear()
         self._threads = [
-            threading.Thread(target=self._work, args=(examine,), daemon=True)
-            for examine in (Case.resting_ecg, Case.committed_test, Case.angiography)
+            threading.Thread(target=self._work, args=(examine,), daemon=True) for examine in EXAMINATIONS
         ]
         for thread in self._threads:
             thread.start()
 
+    def hurry(self):
+        """Have each device begin an examination now, or as soon as it has ended the one that it is in."""
+        for called in self._called.values():
+            called.set()
+
     def finish(self, seconds):
         """Let each device end the examination that it is in. False if one could not."""
         self.winding_down.set()
+        self.hurry()
         for thread in self._threads:
             thread.join(seconds)
         return not any(thread.is_alive() for thread in self._threads)
 
     def _work(self, examine):
-        chance = random.Random(f"{self.seed} {examine.__name__}")
-        while not self.winding_down.wait(chance.uniform(0, 0.6)):
+        chance, called = random.Random(f"{self.seed} {examine.__name__}"), self._called[examine]
+        while not self.winding_down.is_set():
             case = Case(self, chance)
             try:
                 examine(case)
@@ -76,6 +86,8 @@ class Workload:
                 self.ledger.complaints.append(f"{case.order.accession}: {reason}")
             except Exception:
                 self.ledger.complaints.append(traceback.format_exc())
+            called.wait(chance.uniform(0, LONGEST_PAUSE_SECONDS))
+            called.clear()
 
 
 class Case:
@@ -139,6 +151,8 @@ class Case:
 
     def _send(self, control):
         message = self.order.message(control)
+        if self.chance.random() < LARGE_ORDER_CHANCE:
+            message += f"ZPD|{'x' * LARGEST_INLINE_BYTES}\r"
 
         def send():
             hospital.send(HOST, self.workload.rig.cables["hl7"].port, message)
@@ -185,3 +199,6 @@ class Case:
                 self.ledger.retries += 1
                 if self.workload.given_up.wait(0.3):
                     raise Abandoned(f"never acknowledged: {failure}") from None
+
+
+EXAMINATIONS = (Case.resting_ecg, Case.committed_test, Case.angiography)
