@@ -54,7 +54,9 @@ SABOTAGES = {
         "            handled = faults.persist(\n",
         "            handled = handle([delivery]) or (\n",
     ),
-    "no-sweep": Edit("cardiobus_archive/care/sweeping.py", "if _is_second_copy(service, name):", "if False:"),
+    "no-sweep": Edit(
+        "cardiobus_archive/care/sweeping.py", "if _discard_second_copy(service, name):", "if False:"
+    ),
     "leak": Edit(
         "cardiobus/bus/rabbit_link.py",
         "            session.lost.set()\n",
