@@ -189,6 +189,12 @@ def test_a_total_is_no_patient_and_wide_characters_are_read(read):
     ]
 
 
+def test_a_patient_called_sum_is_no_total(read):
+    assert values(read("Surname,MRN,Modality\nSum,7,ECG\nSum,1,"), "PatientID", "PatientName") == [
+        ("7", "Sum")
+    ]
+
+
 def test_a_guessed_encoding_is_said_and_can_be_named(read):
     content = "MRN,Name\n7,Dvořák".encode("cp1250")
     assert "--encoding" in read(content)[0].reason

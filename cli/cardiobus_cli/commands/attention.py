@@ -1,3 +1,4 @@
+import shlex
 from typing import Annotated, Any
 
 import typer
@@ -98,10 +99,9 @@ def _resolve(api: Api, number: int, decision: dict[str, Any], as_json: bool) -> 
 def _suggested(number: int, found: dict[str, Any]) -> str:
     who = f"{found['patient_name']}, ID {found['patient_id']}"
     if found["order_uid"]:
-        command = f"link {number} {found['order_uid']}"
+        command = ["link", str(number), found["order_uid"]]
         who = f"order {found['accession_number']} for {who}"
     else:
-        command = f"move {number} {found['patient_id']}" + (
-            found["issuer"] and f" --issuer {found['issuer']}"
-        )
-    return f"{who} ({', '.join(found['reasons'])}): cardiobus attention {command}"
+        command = ["move", str(number), found["patient_id"]]
+        command += ["--issuer", found["issuer"]] if found["issuer"] else []
+    return f"{who} ({', '.join(found['reasons'])}): cardiobus attention {shlex.join(command)}"

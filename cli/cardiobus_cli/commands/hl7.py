@@ -4,8 +4,9 @@ import typer
 
 from cardiobus.messages.hl7 import DeliveryState, Hl7Outcome
 from cardiobus_cli.api import Api
-from cardiobus_cli.app import group
+from cardiobus_cli.app import group, settings_of
 from cardiobus_cli.output import AsJson, print_json, print_result, print_table, printable
+from cardiobus_cli.times import local_time
 
 hl7 = group("hl7")
 
@@ -38,7 +39,7 @@ def list_messages(
     if as_json:
         print_json(page)
     else:
-        _print_messages(page["items"], "No messages.")
+        _print_messages(context, page["items"], "No messages.")
 
 
 @hl7.command()
@@ -48,7 +49,7 @@ def show(context: typer.Context, message_id: MessageId, as_json: AsJson = False)
     if as_json:
         print_json(message)
         return
-    _print_messages([message], "")
+    _print_messages(context, [message], "")
     print("", *map(printable, message["text"].split("\n")), sep="\n")
 
 
@@ -70,7 +71,7 @@ def retry(
     if as_json:
         print_json({"items": list(retried.values())})
     else:
-        _print_messages(list(retried.values()), "No message has failed.")
+        _print_messages(context, list(retried.values()), "No message has failed.")
     if any(one["outcome"] == Hl7Outcome.FAILED for one in retried.values()):
         raise typer.Exit(1)
 
@@ -98,10 +99,10 @@ def deliveries(
         print_json(page)
         return
     print_table(
-        ["Queued (UTC)", "Receiver", "Report", "About", "Patient", "State", "Fault"],
+        ["Queued", "Receiver", "Report", "About", "Patient", "State", "Fault"],
         (
             [
-                _time(d["queued_at"]),
+                local_time(d["queued_at"], settings_of(context).zone),
                 d["receiver"],
                 d["kind"],
                 d["subject"],
@@ -122,22 +123,18 @@ def _failed_ids(api: Api) -> list[int]:
     return found
 
 
-def _print_messages(messages: list[Any], empty: str) -> None:
+def _print_messages(context: typer.Context, messages: list[Any], empty: str) -> None:
     def row(message: Any) -> list[Any]:
         patients = ", ".join(patient["id"] for patient in message["patients"])
         named = [message[name] for name in ("sender", "type", "control_id")]
         return [
             message["id"],
-            _time(message["received_at"]),
+            local_time(message["received_at"], settings_of(context).zone),
             *named,
             patients,
             message["outcome"],
             message["reason"],
         ]
 
-    headings = ["ID", "Received (UTC)", "Sender", "Type", "Control ID", "Patient", "Outcome", "Reason"]
+    headings = ["ID", "Received", "Sender", "Type", "Control ID", "Patient", "Outcome", "Reason"]
     print_table(headings, map(row, messages), empty)
-
-
-def _time(moment: str) -> str:
-    return moment[:19].replace("T", " ")

@@ -19,6 +19,7 @@ from cardiobus_cli.importing.findings import Entry, Finding, Problem, Remark
 from cardiobus_cli.importing.table import Row
 
 MOST_ROWS = 200_000
+_AMOUNT = re.compile(r"\d+([.,]\d+)?")
 _ASIDE = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|count|anzahl)(:.*| \d+)?|# .*|```\w*", re.IGNORECASE
 )
@@ -51,13 +52,21 @@ def read(name: str, data: bytes, options: Options) -> Iterator[Finding]:
     if unused := [cell[:40] for index, cell in enumerate(header.cells) if cell and index not in known]:
         yield Remark(name, f"columns not used: {', '.join(unused[:20])}; --column gives one a meaning")
     for row in rows:
-        if _ASIDE.fullmatch(next(filter(None, row.cells))):
+        if _is_aside(row, known):
             yield Remark(f"{name}, row {row.number}", "skipped as a total or a comment")
             continue
         try:
             yield Entry(f"{name}, row {row.number}", _item(row, header, known, calendar))
         except ValueError as error:
             yield Problem(f"{name}, row {row.number}", str(error))
+
+
+def _is_aside(row: Row, known: dict[int, Column]) -> bool:
+    """Sum is also a family name, but a total has no letters or date beside it."""
+    (index, first), *others = ((index, cell) for index, cell in enumerate(row.cells) if cell)
+    is_name = index in known and known[index].meaning.lower().endswith("name") and first.isalpha()
+    has_words = not all(_AMOUNT.fullmatch(cell) for _, cell in others)
+    return bool(_ASIDE.fullmatch(first)) and not (is_name and has_words)
 
 
 def _columns(header: Row, headings: Mapping[str, str]) -> dict[int, Column]:

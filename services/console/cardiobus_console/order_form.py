@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
 
 from cardiobus.dicom.attributes import Attributes, build
+from cardiobus.dicom.scheduling import protocol_code
 from cardiobus.errors import Refused
 from cardiobus.messages.orders import OrderAction, OrderChange, PatientChange
 from cardiobus.messages.parties import PatientKey
@@ -93,7 +94,7 @@ class OrderForm(PatientForm):
     stations: list[AeTitle] | None = Field(default=None, max_length=50)
     room: Long = ""
     protocol_code: Short | None = Field(default=None, description="Such as `CSO_BRUCE`.")
-    protocol_scheme: Short = "99LOCAL"
+    protocol_scheme: Short = Field(default="", description="Known for CardioSoft's codes, else `L`.")
 
     def as_change(self, zone: tzinfo, by: str, study_instance_uid: str = "") -> OrderChange:
         """A new order or, with a Study UID, a change to that one."""
@@ -124,9 +125,6 @@ class OrderForm(PatientForm):
         if start and start.tzinfo:
             start = start.astimezone(zone)
         code = self.protocol_code
-        coded = build(
-            CodeValue=code, CodingSchemeDesignator=self.protocol_scheme, CodeMeaning=self.description or code
-        )
         return _given(
             ScheduledProcedureStepID=self.step_id,
             Modality=self.modality,
@@ -135,7 +133,8 @@ class OrderForm(PatientForm):
             ScheduledStationAETitle=self.stations,
             ScheduledProcedureStepDescription=self.description,
             ScheduledPerformingPhysicianName=_person(self.performing_physician),
-            ScheduledProtocolCodeSequence=code and [coded],
+            ScheduledProtocolCodeSequence=code
+            and [protocol_code(code, self.protocol_scheme, self.description or "")],
         )
 
 
