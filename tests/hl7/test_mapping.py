@@ -91,6 +91,7 @@ def test_an_imaging_order_is_mapped_whole():
         ),
         ("O\\E\\Neil\\S\\x=y^Jo", "O/Neil x y^Jo"),
         ('Example^""', "Example"),
+        ("Maiden^Jo^^^^^M~Example^Jo^^^^^L", "Example^Jo"),
     ],
 )
 def test_names_become_dicom_names(name, expected):
@@ -106,6 +107,9 @@ def test_names_become_dicom_names(name, expected):
         ("7^^^&1.2.3&ISO", "", ("7", "1.2.3")),
         ("123^^^SSA^SS~7^^^HOSP^MR", "", ("7", "HOSP")),
         ("9^^^LAB^MR~7^^^HOSP^MR", "HOSP", ("7", "HOSP")),
+        ("555^^^HOSP^AN~7^^^HOSP^MR", "HOSP", ("7", "HOSP")),
+        ("123^^^SSA^SS~7", "", ("7", "")),
+        ("7~555^^^HOSP^VN", "HOSP", ("7", "HOSP")),
         ("007&B" + "x" * 100, "", ("007&B" + "x" * 100, "")),
     ],
 )
@@ -223,6 +227,8 @@ def test_a_refusal_names_the_field(sent, condition, location):
         ("CA", "", ("cancel", None)),
         ("DC", "", ("discontinue", None)),
         ("SC", "", ("change", None)),
+        ("XO", "HD", ("change", "held")),
+        ("SC", "SC", ("change", "scheduled")),
         ("SC", "IP", ("status", "started")),
         ("SC", "CM", ("status", "completed")),
         ("SC", "DC", ("discontinue", None)),

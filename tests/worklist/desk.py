@@ -67,9 +67,9 @@ def step_events(applied, device, began, minutes=1, **patient):
 
 
 @contextmanager
-def open_desk(folder, on_postgres):
+def open_desk(folder, on_postgres, **sections):
     with ExitStack() as cleanup:
-        config = CONFIG | {"data_dir": str(folder)}
+        config = CONFIG | sections | {"data_dir": str(folder)}
         if on_postgres:
             backends.require_postgres()
             config["database_url"] = cleanup.enter_context(backends.own_database())

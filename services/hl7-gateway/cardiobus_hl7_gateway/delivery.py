@@ -97,4 +97,7 @@ def _message(report: Hl7Report, receiver: Receiver, work: UnitOfWork) -> bytes:
         if report.purpose is Purpose.WITHDRAWAL:
             return letterhead.compose(report)
         raise
+    # The archive hears of a correction a moment after the worklist, and the worklist of a chosen version.
+    if report.purpose is not Purpose.WITHDRAWAL and recording.patient_id != PatientKey.of(report.order).id:
+        raise Unavailable("the archive has the object under another patient than its order")
     return letterhead.compose(report, recording.observations, recording.made_at)

@@ -13,7 +13,7 @@ from cardiobus.dicom.header import read_attributes, read_metadata, tag_numbers
 from cardiobus.dicom.part10 import open_object
 from cardiobus.ecg.findings import read_findings
 from cardiobus.errors import Unavailable
-from cardiobus.messages.archive import LocateReferenced
+from cardiobus.messages.archive import Instance, LocateReferenced
 from cardiobus.messages.longterm import RecallInstances
 from cardiobus.settings.hl7 import Report
 from cardiobus_hl7_gateway import reports
@@ -44,10 +44,13 @@ class Deleted(NothingToReport):
 class Recording:
     observations: list[Observation]
     made_at: str
+    patient_id: str
+    """Whose the archive says it is."""
 
 
 def read(kind: Report, sop_instance_uid: str, bus: Bus, data_dir: Path) -> Recording:
-    path = data_dir / _locate(sop_instance_uid, bus)
+    instance = _locate(sop_instance_uid, bus)
+    path = data_dir / instance.file.path
     try:
         attributes = _read_attributes(path, _PDF_TAGS) if kind is Report.PDF else read_metadata(path)[0]
     except MalformedObject as error:
@@ -57,10 +60,10 @@ def read(kind: Report, sop_instance_uid: str, bus: Bus, data_dir: Path) -> Recor
     observations = _pdf(attributes) if kind is Report.PDF else reports.of_findings(read_findings(attributes))
     if not observations:
         raise NothingToReport("The device recorded no measurements, statements or document")
-    return Recording(observations, _made_at(attributes))
+    return Recording(observations, _made_at(attributes), instance.patient.id)
 
 
-def _locate(sop_instance_uid: str, bus: Bus) -> str:
+def _locate(sop_instance_uid: str, bus: Bus) -> Instance:
     found = bus.request(LocateReferenced(sop_instance_uids=[sop_instance_uid])).items
     if not found:
         raise Deleted("The object has been deleted from the archive")
@@ -70,7 +73,7 @@ def _locate(sop_instance_uid: str, bus: Bus) -> str:
         ).items
         if not found:
             raise Unavailable("The object has not come back from long-term storage yet")
-    return found[0].file.path
+    return found[0]
 
 
 def _read_attributes(path: Path, tags: Collection[int]) -> Attributes:

@@ -36,7 +36,7 @@ def on_instance_stored(event: InstanceStored, work: UnitOfWork) -> None:
     recording.objects += is_new
     completes = work.settings.device(event.device).complete_on_store and not recording.completes
     recording.completes |= completes
-    if recording.notice(event.attributes) or completes:
+    if recording.notice(event.attributes) or completes or (is_new and recording.overlay):
         ownership.review(work, recording)
     elif is_new:
         recordings.save(work, recording)

@@ -1,5 +1,6 @@
 """Whether what a device recorded is what we know of a patient. No I/O."""
 
+import re
 from difflib import SequenceMatcher
 from itertools import permutations
 from typing import NamedTuple
@@ -12,6 +13,11 @@ from cardiobus.dicom.matching import date_key, fold
 # The shortest that any of the devices cuts a name to.
 _KEPT_CHARACTERS = 20
 _ALIKE = 0.8
+_PLACEHOLDER = re.compile(
+    r"\b(unk|unknown|unidentified|anon|anonym\w*|emergency|trauma|temp|noname|no name|doe (john|jane)|nn"
+    r"|unbekannt\w*|notfall\w*|inconnue?|desconocid[oa]|sconosciut[oa]|onbekend)\b"
+)
+_NO_BIRTHDAY_UNTIL = "19010101"
 _SEXES = {"M", "F"}
 
 
@@ -46,6 +52,19 @@ def names_alike(one: str, other: str) -> bool:
 def is_someone_else(before: Attributes, after: Attributes) -> bool:
     """A new name and a new birth date at once are more likely another person than a correction."""
     return {"PatientName", "PatientBirthDate"} <= set(disagreements(before, after))
+
+
+def is_placeholder(patient: Attributes) -> bool:
+    """What is written for someone who cannot say who they are, such as `Unknown^Male` or born in 1900."""
+    words = " ".join(re.findall(r"[a-z]+", anyascii(text(patient, "PatientName")[:400]).lower()))
+    born = date_key(text(patient, "PatientBirthDate"))
+    return bool(_PLACEHOLDER.search(words)) or "" < born <= _NO_BIRTHDAY_UNTIL
+
+
+def is_confirmed(recorded: Attributes, known: Attributes) -> bool:
+    """Both give a name, and nothing contradicts."""
+    named = all(_spellings(text(patient, "PatientName")) for patient in (recorded, known))
+    return named and not disagreements(recorded, known)
 
 
 class _Spelling(NamedTuple):

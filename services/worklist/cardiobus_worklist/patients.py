@@ -16,6 +16,7 @@ from cardiobus_worklist.tables import patients
 _BY_KEY = sa.select(patients).where(
     patients.c.patient_id == sa.bindparam("id"), patients.c.issuer == sa.bindparam("issuer")
 )
+_HOLDERS = sa.select(patients).where(patients.c.patient_id == sa.bindparam("id"), patients.c.registered)
 _BY_ROW = sa.select(patients).where(patients.c.id == sa.bindparam("row"))
 _INSERT = patients.insert().returning(patients.c.id)
 _UPDATE = patients.update().where(patients.c.id == sa.bindparam("row"))
@@ -60,6 +61,12 @@ def named(work: Transaction, patient_id: str, issuer: str | None) -> Patient:
         issuers = ", ".join(repr(row.issuer) for row in rows)
         raise Refused(f"Several issuers know the ID {patient_id!r}; name one of {issuers}.", Cause.CONFLICT)
     return of_row(rows[0])
+
+
+def sole_holder(work: Transaction, patient_id: str) -> Patient | None:
+    """The registered patient with this ID, if there is just one under whatever issuer."""
+    rows = work.all(_HOLDERS, {"id": text_key(patient_id)})
+    return of_row(rows[0]) if len(rows) == 1 else None
 
 
 def lineage(work: Transaction, patient: Patient) -> list[Patient]:

@@ -62,7 +62,7 @@ orders = sa.Table(
     sa.Column("patient", Serial, nullable=False, index=True),
     *_texts("accession", "placer", "filler", "procedure_id", "admission_id", "source_key", index=True),
     *_texts("status", "room", "source", "start"),
-    # `made` lists the identifiers that are ours and not the hospital's.
+    # `made` lists what is ours and not the hospital's: identifiers, and what a procedure rule set.
     *_datasets("attributes", "made", "flags"),
     sa.Column("version", sa.Integer, nullable=False),
     sa.Column("created_at", Moment, nullable=False),
@@ -157,6 +157,7 @@ corrections = sa.Table(
     sa.Column("prior", Serial, index=True),
     sa.Column("recording", Serial),
     sa.Column("order_id", Serial),
+    # For a link or move, `before` is the recording's extent, and `after` the numbers that it takes.
     *_datasets("before", "after"),
     sa.Column("made_at", Moment, nullable=False),
     sa.Column("undone_at", Moment),

@@ -40,6 +40,8 @@ class OrderChange(Model):
     attributes: Attributes
     status: OrderStatus | None = None
     room: str = ""
+    # The keywords of what a procedure rule put into the steps. They go when the order's code changes.
+    ruled: list[str] = []
     # What a person should look at, such as an order with no modality.
     flags: list[str] = []
     # Tells a repeat of an order that has no number of its own.

@@ -9,10 +9,21 @@ from cardiobus_worklist.patients import Patient
 _FIELDS = {"PatientName": "name", "PatientBirthDate": "birth date", "PatientSex": "sex"}
 
 
-def no_order(recording: Recording, id_holder: Patient | None) -> str:
-    """`id_holder` is the patient with the recorded ID, where that seems to be someone else."""
-    other = f" That ID belongs to {entries.label(id_holder.attributes)}." if id_holder else ""
-    return f"{_recorded(recording)} has no order.{other}"
+def no_order(recording: Recording) -> str:
+    return f"{_recorded(recording)} has no order."
+
+
+def other_holder(recording: Recording, holder: Patient, strange: list[Attributes]) -> str:
+    said = "; ".join(_conflicts(strange, holder.attributes))
+    return f"{_recorded(recording)} has the ID of {entries.label(holder.attributes)}, but {said}."
+
+
+def grown(recording: Recording, owner: Patient, correction: int) -> str:
+    return (
+        f"More was recorded in the study of {entries.label(recording.attributes)} from {recording.device} "
+        f"after correction {correction} gave it to {entries.label(owner.attributes)}. If all of it is that "
+        "patient's, link or move it again."
+    )
 
 
 def wrong_entry(recording: Recording) -> str:
@@ -21,17 +32,13 @@ def wrong_entry(recording: Recording) -> str:
 
 def mismatch(recording: Recording, order: Order, strange: list[Attributes]) -> str:
     known = order.patient.attributes
-    conflicts = [
-        f"{_FIELDS[keyword]} {_shown(variant, keyword)} instead of {_shown(known, keyword)}"
-        for variant in strange
-        for keyword in likeness.disagreements(variant, known)
-    ]
+    conflicts = _conflicts(strange, known)
     ordered, recorded = order.patient.key, recording.key
     if recorded.id != ordered.id:
         conflicts.insert(0, f"patient ID {recorded.id or 'empty'} instead of {ordered.id}")
     elif not conflicts:
         conflicts.append(f"issuer {recorded.issuer} instead of {ordered.issuer}")
-    said = "; ".join(dict.fromkeys(conflicts))
+    said = "; ".join(conflicts)
     return (
         f"The study from {recording.device} disagrees with {order.label} for {entries.label(known)}: {said}."
     )
@@ -45,10 +52,21 @@ def differences(before: Attributes, after: Attributes) -> str:
     )
 
 
+def _conflicts(strange: list[Attributes], known: Attributes) -> list[str]:
+    conflicts = (
+        f"{_FIELDS[keyword]} {_shown(variant, keyword)} instead of {_shown(known, keyword)}"
+        for variant in strange
+        for keyword in likeness.disagreements(variant, known)
+    )
+    return list(dict.fromkeys(conflicts))
+
+
 def _recorded(recording: Recording) -> str:
     modality = text(recording.attributes, "Modality")
     study = f"{modality} study".strip()
-    return f"The {study} of {entries.label(recording.corrected)} from {recording.device}"
+    now, then = entries.label(recording.corrected), entries.label(recording.attributes)
+    whose = now if now == then else f"{now}, recorded as {then},"
+    return f"The {study} of {whose} from {recording.device or 'an upload'}"
 
 
 def _shown(patient: Attributes, keyword: str) -> str:

@@ -36,11 +36,9 @@ def _import(item: ImportItem, source: str, work: UnitOfWork) -> Imported:
     change = _under_rules(item.change, work.settings) if item.use_rules else item.change
     if change is None:
         return Imported(outcome=ImportOutcome.IGNORED, reason="its code is filtered out by a rule")
-    # A file's IDs are the hospital's, so they have the feed's issuer.
-    patient = change.patient.model_copy(update={"issuer": change.patient.issuer or work.settings.hl7.issuer})
     try:
         with work.savepoint():
-            applied = changes.apply(change.model_copy(update={"patient": patient, "source": source}), work)
+            applied = changes.apply_from_person(change.model_copy(update={"source": source}), work)
     except Refused as refusal:
         return Imported(outcome=ImportOutcome.FAILED, reason=refusal.reason)
     return Imported(
@@ -74,4 +72,7 @@ def _under_rules(change: OrderChange, settings: Settings) -> OrderChange | None:
         for ruled in rules.steps_under(rule, written)
     ]
     attributes = change.attributes | build(**{_STEPS: steps})
-    return change.model_copy(update={"attributes": attributes, "room": change.room or rule.room or ""})
+    room = change.room or rule.room or ""
+    return change.model_copy(
+        update={"attributes": attributes, "room": room, "ruled": rules.keywords_set_by(rule)}
+    )

@@ -127,6 +127,7 @@ def _write(
         prior=recording.patient,
         recording=recording.row,
         order_id=order.row if order else None,
+        before=recordings.extent(work, recording)._asdict(),
         after=after,
     )
 

@@ -7,10 +7,12 @@ import sqlalchemy as sa
 
 from cardiobus import clock
 from cardiobus.database import Transaction
+from cardiobus.dicom.attributes import Attributes
 from cardiobus.dicom.matching import text_key
 from cardiobus.errors import Cause, Refused
 from cardiobus.messages.base import Page
 from cardiobus.messages.identity import Correction, CorrectionKind, ListCorrections
+from cardiobus_worklist import entries
 from cardiobus_worklist import patients as records
 from cardiobus_worklist.tables import corrections, patients, recordings
 
@@ -30,6 +32,13 @@ def write(work: Transaction, kind: CorrectionKind, summary: str, by: str, **abou
 def updates(work: Transaction, patient: int) -> Sequence[sa.Row[Any]]:
     """The standing changes of a patient's name, birth date and sex, oldest first."""
     return work.all(_UPDATES, {"patient": patient})
+
+
+def states(work: Transaction, line: Sequence[records.Patient]) -> list[Attributes]:
+    """Each name, birth date and sex that these patients have or have had."""
+    # A value that was once unknown does not excuse any value.
+    former = [row.after | entries.filled(row.before) for member in line for row in updates(work, member.row)]
+    return [member.attributes for member in line] + former
 
 
 def assignments(work: Transaction, study_uid: str) -> Sequence[sa.Row[Any]]:

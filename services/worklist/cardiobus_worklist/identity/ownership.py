@@ -69,15 +69,15 @@ def review_patient(work: UnitOfWork, patient: int) -> None:
     ordered = tables.recordings.c.study_uid.in_([order.study_uid for order in orders])
     for recording in recordings.where(work, (tables.recordings.c.patient == patient) | ordered):
         review(work, recording)
+    review_namesake(work, patients.load(work, patient).key)
 
 
-def order_of(work: Transaction, study_uid: str, recorded: PatientKey | None = None) -> Order | None:
-    """The order to which a study's results belong; none while it is in doubt whose the study is."""
-    known = [found for found in recordings.of_study(work, study_uid) if recorded in (None, found.key)]
-    if known:
-        return records.load(work, next((r.order_id for r in known if r.order_id and not r.disputed), None))
-    order = records.find(work, study_uid)
-    return order if order and (recorded is None or recorded.id == order.patient.key.id) else None
+def review_namesake(work: UnitOfWork, key: PatientKey) -> None:
+    """What devices recorded under this ID without its issuer may now be known to be this patient's."""
+    namesake = patients.find(work, PatientKey(id=key.id)) if key.issuer else None
+    if namesake and not namesake.registered:
+        for recording in recordings.where(work, tables.recordings.c.patient == namesake.row):
+            review(work, recording)
 
 
 def _order_of_study(work: Transaction, study_uid: str, standing: Sequence[sa.Row[Any]]) -> Order | None:
@@ -91,10 +91,36 @@ def _order_of_study(work: Transaction, study_uid: str, standing: Sequence[sa.Row
 
 def _as_assigned(work: Transaction, recording: Recording, assignment: sa.Row[Any]) -> Verdict:
     patient = patients.survivor(work, patients.load(work, assignment.patient))
+    order_id, numbers = assignment.order_id, assignment.after
+    # Undoing a merge parts an order from the patient who had it when this was decided.
+    if (order := records.load(work, order_id)) and order.patient.row != patient.row:
+        if assignment.kind == CorrectionKind.LINK:
+            patient = order.patient
+        else:
+            order_id, numbers = None, build(AccessionNumber="")
     # It was taken for someone else, so what this patient lacks is cleared and not left as recorded.
     blank = build(**dict.fromkeys(entries.DEMOGRAPHICS, ""))
-    overlay = blank | _identity(patient) | assignment.after
-    return Verdict(patient, assignment.order_id, overlay, assignment.kind, {})
+    doubts = {}
+    if _has_grown(work, recording, assignment, patient):
+        doubts[AttentionKind.MISMATCH] = wording.grown(recording, patient, assignment.id)
+    return Verdict(patient, order_id, blank | _identity(patient) | numbers, assignment.kind, doubts)
+
+
+def _has_grown(work: Transaction, recording: Recording, assignment: sa.Row[Any], patient: Patient) -> bool:
+    """Whether something has joined the study that the person who decided cannot have meant.
+
+    A device may still hold the worklist item that the study was taken away from, and record its real patient.
+    """
+    extent = recordings.Extent(**assignment.before)
+    accepted = recording.variants[: extent.variants] + journal.states(work, [patient])
+    if any(all(likeness.disagreements(v, state) for state in accepted) for v in recording.variants):
+        return True
+    came_under = records.find(work, recording.study_uid)
+    if came_under is None or came_under.patient.row == patient.row or recording.key.id == patient.key.id:
+        return False
+    now = recordings.extent(work, recording)
+    # A device that reports steps goes on storing the objects of one, and begins another for a new patient.
+    return now.steps > extent.steps if now.steps else now.objects > extent.objects
 
 
 def _as_recorded(work: UnitOfWork, recording: Recording, order: Order | None) -> Verdict:
@@ -103,8 +129,7 @@ def _as_recorded(work: UnitOfWork, recording: Recording, order: Order | None) ->
     line = patients.lineage(work, named) if named else []
     patient = line[-1] if line else None
     updates = [row for member in line for row in journal.updates(work, member.row)]
-    # A value that was once unknown does not excuse any value.
-    states = [member.attributes for member in line] + [u.after | entries.filled(u.before) for u in updates]
+    states = journal.states(work, line)
     # A name that was right when the device fetched it is no mismatch.
     strange = [v for v in recording.variants if all(likeness.disagreements(v, state) for state in states)]
 
@@ -115,12 +140,16 @@ def _as_recorded(work: UnitOfWork, recording: Recording, order: Order | None) ->
     elif not order and _outlived_its_order(work, recording):
         order_id = recording.order_id
     elif not order and recording.study_uid and work.settings.device(recording.device).expect_orders:
-        doubts[AttentionKind.NO_ORDER] = wording.no_order(recording, patient if strange else None)
+        doubts[AttentionKind.NO_ORDER] = wording.no_order(recording)
+    if strange and patient and patient.registered and not order:
+        doubts[AttentionKind.MISMATCH] = wording.other_holder(recording, patient, strange)
     if recording.row and _has_wrong_entry(work, recording):
         doubts[AttentionKind.WRONG_ENTRY] = wording.wrong_entry(recording)
 
     if patient and len(line) > 1:
-        return Verdict(patient, order_id, _identity(patient), CorrectionKind.MERGE, doubts)
+        # A merge says nothing of a stranger who was recorded under the ID, so that name stays in sight.
+        overlay = entries.key_attributes(patient.key) if strange else _identity(patient)
+        return Verdict(patient, order_id, overlay, CorrectionKind.MERGE, doubts)
     if patient and updates and not strange and _is_outdated(recording, patient, updates[-1]):
         return Verdict(patient, order_id, _identity(patient), CorrectionKind.UPDATE, doubts)
     return Verdict(patient, order_id, {}, "", doubts)
@@ -141,7 +170,19 @@ def _named(work: Transaction, recording: Recording, order: Order | None) -> Pati
     elif recording.named and _outlived_its_order(work, recording):
         return patients.load(work, recording.named)
     known = patients.find(work, key)
+    if not key.issuer and not (known and known.registered):
+        known = _confirmed_holder(work, recording) or known
     return known or patients.add(work, key, entries.demographics(recording.attributes), registered=False)
+
+
+def _confirmed_holder(work: Transaction, recording: Recording) -> Patient | None:
+    """An ID without an issuer is enough where one patient has it, and the name bears that out."""
+    holder = patients.load(work, recording.named) if recording.named else None
+    if not (holder and holder.registered):
+        holder = patients.sole_holder(work, recording.key.id)
+    states = journal.states(work, [holder]) if holder else []
+    confirmed = any(likeness.is_confirmed(recording.attributes, state) for state in states)
+    return holder if confirmed else None
 
 
 def _has_wrong_entry(work: Transaction, recording: Recording) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -12,7 +12,7 @@ from cardiobus.dicom.attributes import Attributes, build, pick, text
 from cardiobus.dicom.matching import text_key
 from cardiobus.messages.parties import PatientKey
 from cardiobus_worklist import entries
-from cardiobus_worklist.tables import recordings
+from cardiobus_worklist.tables import performed, recordings
 
 # What is kept of the first object or step, to describe the study and to share it in a room.
 _KEPT = (
@@ -78,6 +78,14 @@ class Recording:
         return True
 
 
+class Extent(NamedTuple):
+    """How much a recording holds."""
+
+    variants: int
+    objects: int
+    steps: int
+
+
 _STORED = [name for name in Recording.__dataclass_fields__ if name != "row"]
 
 
@@ -108,6 +116,11 @@ def find_or_begin(
             return recording
     owner = entries.key_attributes(key)
     return Recording(device, pick(given, _KEPT) | owner | build(StudyInstanceUID=study_uid), owner=owner)
+
+
+def extent(work: Transaction, recording: Recording) -> Extent:
+    steps = sa.select(sa.func.count()).where(performed.c.recording == recording.row)
+    return Extent(len(recording.variants), recording.objects, work.scalar(steps))
 
 
 def save(work: Transaction, recording: Recording) -> None:

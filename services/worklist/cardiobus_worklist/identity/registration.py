@@ -17,17 +17,19 @@ _KEY = frozenset(map(tag_of, entries.KEY))
 _DISCHARGED = "DISCHARGED"
 
 
-def from_order(work: UnitOfWork, change: OrderChange, known: Patient | None) -> tuple[Patient, Patient]:
+def from_order(
+    work: UnitOfWork, change: OrderChange, known: Patient | None, *, repeated: bool = False
+) -> tuple[Patient, Patient]:
     """Take in what an order says of its patient. Gives the patient it names, and who that is now."""
     given = entries.of_the_person(change.attributes) | entries.of_the_admission(change.attributes)
     given = entries.content(given)
     if known is None:
-        known = patients.add(work, change.patient, given, registered=True)
+        known = _register(work, change.patient, given)
         return known, known
-    if not known.registered and likeness.disagreements(known.attributes, given):
-        # Only a device has used this ID, and for someone else: its recording must not take this name.
-        known.attributes, known.registered = given | entries.key_attributes(known.key), True
-        patients.save(work, known)
+    if _is_only_recorded(known) and likeness.disagreements(known.attributes, given):
+        _reclaim(work, known, given)
+    elif likeness.disagreements(known.attributes, given):
+        given = _unless_outdated(work, known, given, repeated=repeated)
     return known, _take_in(work, known, given, change.source)[0]
 
 
@@ -39,7 +41,9 @@ def update(change: PatientChange, work: UnitOfWork) -> Applied:
     known = patients.find(work, change.patient)
     if known and change.verify_patient:
         verify(given, patients.survivor(work, known))
-    named = known or patients.add(work, change.patient, own, registered=True)
+    if known and _is_only_recorded(known) and _is_stranger(known.attributes, own):
+        _reclaim(work, known, own)
+    named = known or _register(work, change.patient, own)
     patient, changed = _take_in(work, named, own, change.source)
 
     same_visit = entries.same_visit(patient.visit, visit)
@@ -60,7 +64,7 @@ def merge(change: PatientMerge, work: UnitOfWork) -> Applied:
     _check_id(change.survivor)
     if change.prior == change.survivor:
         raise Refused(f"Patient {change.prior.id} cannot be merged with itself.")
-    prior = patients.find(work, change.prior) or patients.add(work, change.prior, {}, registered=True)
+    prior = _prior(work, change)
     target = patients.find(work, change.survivor)
     if target is None:
         given = entries.of_the_person(entries.content(change.attributes))
@@ -87,6 +91,7 @@ def merge(change: PatientMerge, work: UnitOfWork) -> Applied:
     summary = f"Merged {entries.label(prior.attributes)} into {entries.label(survivor.attributes)}"
     journal.write(work, CorrectionKind.MERGE, summary, change.source, patient=target.row, prior=prior.row)
     ownership.review_patient(work, prior.row)
+    ownership.review_namesake(work, survivor.key)
     return Applied(outcome=Effect.CHANGED, patient=survivor.key)
 
 
@@ -99,6 +104,54 @@ def verify(typed: Attributes, patient: Patient) -> None:
             "Check the ID, or correct the patient first.",
             Cause.CONFLICT,
         )
+
+
+def _register(work: UnitOfWork, key: PatientKey, given: Attributes) -> Patient:
+    patient = patients.add(work, key, given, registered=True)
+    ownership.review_namesake(work, key)
+    return patient
+
+
+def _is_only_recorded(patient: Patient) -> bool:
+    return not (patient.registered or patient.merged_into)
+
+
+def _reclaim(work: UnitOfWork, known: Patient, given: Attributes) -> None:
+    """Only a device has used this ID, and for someone else: its recording must not take this name."""
+    known.attributes, known.registered = given | entries.key_attributes(known.key), True
+    patients.save(work, known)
+    ownership.review_patient(work, known.row)
+
+
+def _is_stranger(recorded: Attributes, registered: Attributes) -> bool:
+    """A mistyped ID, as opposed to a misspelt name or an emergency patient who now gets a name."""
+    differing = likeness.disagreements(recorded, registered)
+    return "PatientName" in differing and len(differing) > 1 and not likeness.is_placeholder(recorded)
+
+
+def _unless_outdated(work: UnitOfWork, known: Patient, given: Attributes, *, repeated: bool) -> Attributes:
+    """An order may correct a name or a birth date, but neither undo a correction nor replace the person."""
+    is_other = likeness.is_someone_else(known.attributes, given)
+    states = journal.states(work, patients.lineage(work, known))
+    if (repeated or is_other) and any(not likeness.disagreements(given, state) for state in states):
+        return entries.without(given, entries.IDENTITY)
+    if is_other and not likeness.is_placeholder(known.attributes):
+        born = entries.summary(known.attributes).birth_date
+        raise Refused(
+            f"That ID belongs to {entries.label(known.attributes)}, born {born}; the order has another name "
+            "and birth date. Check the ID and its issuer, or update the patient first.",
+            Cause.CONFLICT,
+        )
+    return given
+
+
+def _prior(work: UnitOfWork, change: PatientMerge) -> Patient:
+    """MRG-1 often lacks the issuer that PID-3 has."""
+    prior = patients.find(work, change.prior)
+    issued = PatientKey(id=change.prior.id, issuer=change.prior.issuer or change.survivor.issuer)
+    if issued not in (change.prior, change.survivor) and not (prior and prior.registered):
+        prior = patients.find(work, issued) or prior
+    return prior or patients.add(work, change.prior, {}, registered=True)
 
 
 def _take_in(work: UnitOfWork, named: Patient, given: Attributes, by: str) -> tuple[Patient, bool]:
@@ -119,6 +172,8 @@ def _take_in(work: UnitOfWork, named: Patient, given: Attributes, by: str) -> tu
         if was_registered and likeness.is_someone_else(old, new):
             doubt = f"{summary}. If this is another person, undo correction {number}."
             items.put(work, AttentionKind.PATIENT_REPLACED, str(number), doubt, patient.key)
+        ownership.review_patient(work, patient.row)
+    elif not was_registered:
         ownership.review_patient(work, patient.row)
     return patient, True
 

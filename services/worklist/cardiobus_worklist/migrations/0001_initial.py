@@ -221,6 +221,7 @@ def upgrade() -> None:
             "study_uid", "patient_id", "issuer", "kind", "instance_uid", name="uq_results_subject"
         ),
     )
+    op.create_index(op.f("ix_results_instance_uid"), "results", ["instance_uid"], unique=False)
     op.create_table(
         "rooms",
         sa.Column("name", columns.Text(), nullable=False),

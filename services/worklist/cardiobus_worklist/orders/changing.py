@@ -9,6 +9,7 @@ from cardiobus.dicom.attributes import text
 from cardiobus.errors import Cause, Refused
 from cardiobus.messages.attention import AttentionKind
 from cardiobus.messages.orders import Applied, Effect, OrderAction, OrderChange, OrderStatus
+from cardiobus.messages.parties import PatientKey
 from cardiobus.service import UnitOfWork
 from cardiobus_worklist import entries, patients, progress, rooms
 from cardiobus_worklist.attention import items
@@ -29,6 +30,9 @@ def apply(change: OrderChange, work: UnitOfWork) -> Applied:
         registration.verify(change.attributes, patients.survivor(work, known))
     if not found:
         return _create(change, known, work)
+    found = _of_one_patient(found, change, known, work)
+    if len(found) > 1 and change.action is OrderAction.CHANGE and change.status:
+        change = change.model_copy(update={"action": OrderAction.STATUS})
     if len(found) > 1 and change.action in _EDITING:
         raise Refused(
             f"{len(found)} procedures have the {lookup.describe(change.attributes)}. "
@@ -75,12 +79,14 @@ def _create(change: OrderChange, known: Patient | None, work: UnitOfWork) -> App
 
 
 def _change(order: Order, change: OrderChange, known: Patient | None, work: UnitOfWork) -> bool:
-    _check_patient(order, change, known, work)
     patient_changed = False
     if change.action in _EDITING:
         before = order.patient.attributes
-        named = change if change.patient.id else change.model_copy(update={"patient": order.patient.key})
-        registration.from_order(work, named, known or order.patient)
+        named = known if known and _is_same(known, order, work) else patients.load(work, order.ordered_for)
+        repeated = change.action is OrderAction.NEW
+        registration.from_order(
+            work, change, named if change.patient.id else order.patient, repeated=repeated
+        )
         # A new name is written through to the patient's orders, this one among them.
         order = records.load(work, order.row) or order
         patient_changed = entries.demographics(before) != entries.demographics(order.patient.attributes)
@@ -107,9 +113,29 @@ def _state(order: Order) -> object:
     return dict(order.attributes), steps, order.room, list(order.flags)
 
 
-def _check_patient(order: Order, change: OrderChange, known: Patient | None, work: UnitOfWork) -> None:
-    if not change.patient.id or (known and patients.survivor(work, known).row == order.patient.row):
-        return
+def _is_same(known: Patient, order: Order, work: UnitOfWork) -> bool:
+    return patients.survivor(work, known).row == order.patient.row
+
+
+def _is_meant(order: Order, change: OrderChange, known: Patient | None, work: UnitOfWork) -> bool:
+    """Beside the order's own number, its patient's ID is enough without the issuer."""
+    if known and (known.registered or _is_same(known, order, work)):
+        return _is_same(known, order, work)
+    return change.patient == PatientKey(id=patients.load(work, order.ordered_for).key.id)
+
+
+def _of_one_patient(
+    found: list[Order], change: OrderChange, known: Patient | None, work: UnitOfWork
+) -> list[Order]:
+    """Two senders may give the same number to orders of different patients."""
+    if not change.patient.id:
+        if len({order.patient.row for order in found}) > 1:
+            numbers = lookup.describe(change.attributes)
+            raise Refused(f"Orders of several patients have the {numbers}. Name the patient.", Cause.CONFLICT)
+        return found
+    if theirs := [order for order in found if _is_meant(order, change, known, work)]:
+        return theirs
+    order = found[0]
     issuers = {change.patient.issuer, order.patient.key.issuer}
     asked = change.patient.id + (f" of issuer {change.patient.issuer!r}" if len(issuers) > 1 else "")
     raise Refused(

@@ -1,5 +1,6 @@
 """Each message to each receiver, from being queued to being acknowledged."""
 
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -22,9 +23,12 @@ from cardiobus.messages.hl7 import (
     RecordHl7Delivery,
     SendHl7,
 )
+from cardiobus.messages.parties import PatientKey
 from cardiobus.settings.hl7 import Report
+from cardiobus_worklist import patients
 from cardiobus_worklist.orders import records
 from cardiobus_worklist.orders.records import Order
+from cardiobus_worklist.patients import Patient
 from cardiobus_worklist.results.tables import deliveries
 from cardiobus_worklist.tables import take_turn
 
@@ -59,12 +63,28 @@ def withdraw(work: UnitOfWork, result: sa.Row[Any]) -> None:
     order = records.load(work, result.reported_for)
     for receiver in receivers(work, Report(result.kind)):
         about = _about(result, result.reported_for, receiver)
-        earlier = work.all(sa.select(deliveries.c.tried_at).where(*about))
+        earlier = work.all(sa.select(deliveries).where(*about).order_by(deliveries.c.id))
         stopped = {"state": DeliveryState.SKIPPED, "fault": "It turned out not to belong to this order"}
         work.execute(deliveries.update().where(*about, _WAITING).values(stopped))
         # With no row left, it was sent so long ago that retention has removed it.
-        if order and (not earlier or any(row.tried_at for row in earlier)):
-            _queue(work, receiver, order, Report(result.kind), Purpose.WITHDRAWAL, result.id, result.reported)
+        tried = [row for row in earlier if row.tried_at]
+        if order and (tried or not earlier):
+            charted = replace(order, patient=_addressee(work, tried[-1])) if tried else order
+            kind = Report(result.kind)
+            _queue(work, receiver, charted, kind, Purpose.WITHDRAWAL, result.id, result.reported)
+
+
+def went_to_another_patient(work: UnitOfWork, result: sa.Row[Any]) -> bool:
+    """It was sent under the survivor of a merge that has been undone since."""
+    if not result.reported_for:
+        return False
+    own = (deliveries.c.result == result.id, deliveries.c.order_id == result.reported_for)
+    last = {
+        row.receiver: row for row in work.all(sa.select(deliveries).where(*own).order_by(deliveries.c.id))
+    }
+    sent = [row for row in last.values() if row.tried_at and row.purpose != Purpose.WITHDRAWAL]
+    order = records.load(work, result.reported_for) if sent else None
+    return order is not None and any(_addressee(work, row).row != order.patient.row for row in sent)
 
 
 def fetch(request: FetchHl7Report, work: UnitOfWork) -> DueHl7Report:
@@ -76,6 +96,8 @@ def fetch(request: FetchHl7Report, work: UnitOfWork) -> DueHl7Report:
         gone = {"state": DeliveryState.SKIPPED, "fault": "Retention has removed the order"}
         work.execute(deliveries.update().where(*wanted).values(gone))
         return DueHl7Report(report=None)
+    if row.purpose == Purpose.WITHDRAWAL:
+        order.patient = _addressee(work, row)
     work.execute(
         deliveries.update()
         .where(*wanted)
@@ -118,6 +140,12 @@ def remove_old(work: UnitOfWork) -> None:
     while not work.stopping.is_set() and (batch := work.all(old)):
         work.execute(deliveries.delete().where(deliveries.c.id.in_([row.id for row in batch])))
         work.commit()
+
+
+def _addressee(work: UnitOfWork, delivery: sa.Row[Any]) -> Patient:
+    """Whose chart the message is in now."""
+    key = PatientKey(**delivery.patient)
+    return patients.survivor(work, patients.named(work, key.id, key.issuer))
 
 
 def _about(result: sa.Row[Any], order_id: int, receiver: str) -> list[sa.ColumnElement[bool]]:

@@ -39,7 +39,15 @@ def on_instance_stored(event: InstanceStored, work: UnitOfWork) -> None:
     if kind and deliveries.receivers(work, kind):
         subject = _recorded(instance.study_instance_uid, instance.patient) | {"kind": kind}
         content = {"instance_uid": instance.sop_instance_uid, "sha256": instance.file.sha256}
-        _note(work, subject | {"instance_uid": text_key(instance.sop_instance_uid)}, content, version=0)
+        subject["instance_uid"] = text_key(instance.sop_instance_uid)
+        take_turn(work)
+        # The archive serves one file under a UID. If that is now another study's, this one's is withdrawn.
+        for held in work.all(sa.select(results).where(results.c.instance_uid == subject["instance_uid"])):
+            if held.version > event.version:
+                return
+            if (theirs := {name: getattr(held, name) for name in subject}) != subject:
+                _note(work, theirs, {}, event.version)
+        _note(work, subject, content, event.version)
 
 
 def on_dose_changed(event: DoseChanged, work: UnitOfWork) -> None:
@@ -96,6 +104,7 @@ def _report_results(work: UnitOfWork, recording: Recording) -> None:
     own = [results.c[name] == value for name, value in _recorded(recording.study_uid, recording.key).items()]
     for result in work.all(sa.select(results).where(*own).order_by(results.c.id)):
         moved = result.reported_for not in (None, order_id) or not result.content
+        moved = moved or deliveries.went_to_another_patient(work, result)
         if moved and result.reported_for:
             deliveries.withdraw(work, result)
             _remember(work, result, None, None)

@@ -14,7 +14,7 @@ results = sa.Table(
     sa.Column("patient_id", Text, nullable=False),
     sa.Column("issuer", Text, nullable=False),
     sa.Column("kind", Text, nullable=False),
-    sa.Column("instance_uid", Text, nullable=False),
+    sa.Column("instance_uid", Text, nullable=False, index=True),
     sa.Column("version", sa.BigInteger, nullable=False),
     # The dose totals, or the object's checksum.
     sa.Column("content", sa.JSON, nullable=False),

@@ -34,7 +34,8 @@ ORDER_CONTROLS: dict[str, Intent | None] = {
 }
 # Table 0038.
 ORDER_STATUSES = {"CA": CANCEL, "RP": CANCEL, "DC": DISCONTINUE, "HD": HOLD, "CM": COMPLETE}
-_PROGRESS = {"SC": RELEASE, "IP": START, "A": START}
+# Many systems move an order to another time with nothing but "status changed: scheduled".
+_PROGRESS = {"SC": Intent(OrderAction.CHANGE, OrderStatus.SCHEDULED), "IP": START, "A": START}
 
 APPOINTMENT_EVENTS = {"S12": NEW, "S13": CHANGE, "S14": CHANGE, "S15": CANCEL}
 # Table 0278.
@@ -69,4 +70,4 @@ def _with_status(intent: Intent | None, said: Intent | None) -> Intent | None:
         return intent
     if intent == NEW and said.status:
         return Intent(OrderAction.NEW, said.status)
-    return said
+    return Intent(OrderAction.CHANGE, said.status) if said == HOLD else said

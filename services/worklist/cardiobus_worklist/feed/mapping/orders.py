@@ -27,6 +27,7 @@ class _Order:
     attributes: Attributes
     steps: list[Attributes] = field(default_factory=list)
     room: str = ""
+    ruled: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ def _read(grouped: groups.Grouped, intents: list[Intent | None], context: Contex
         step = fields.read(Level.STEP, segments, context)
         order.steps += rules.steps_under(rule, step) if rule else [step]
         order.room = order.room or (rule and rule.room) or ""
+        order.ruled += rules.keywords_set_by(rule) if rule else []
     return Orders(
         wanted=[_change(order, patient) for order in wanted.values()],
         withdrawn=[_change(order, patient) for key, order in filtered.items() if key not in wanted],
@@ -108,6 +110,7 @@ def _change(order: _Order, patient: Attributes) -> OrderChange:
         patient=PatientKey.of(patient),
         attributes=patient | order.attributes | steps,
         room=order.room,
+        ruled=order.ruled,
     )
 
 

@@ -6,14 +6,19 @@ from cardiobus.hl7.parsing import Value
 from cardiobus_worklist.feed.mapping.sources import Context, Found, first_text
 
 _RECORD_NUMBER_TYPES = ("MR", "PI")
+# Table 0203: numbers of an account, a visit, an insurance or a document, which relatives may share.
+_OTHER_NUMBER_TYPES = ("AN", "VN", "SS", "DL", "PPN", "MA", "MC", "MB", "SN", "GI", "GN")
+# Table 0200: alias, birth, maiden and nickname, and names that are wrong or no longer used.
+_OTHER_NAME_TYPES = ("A", "B", "M", "N", "BAD", "NOUSE")
+_NAME_TYPE = 7
 _NAME_GROUPS = ("A", "I", "P")
 _REPRESENTATION = 8
 
 
 def patient_name(keyword: str, found: list[Found], _context: Context) -> Attributes:
-    """The first repetition of each representation makes a group: alphabetic, ideographic, phonetic."""
+    """The first name in use of each representation makes a group: alphabetic, ideographic, phonetic."""
     groups: dict[str, str] = {}
-    for value in found[0].values:
+    for value in sorted(found[0].values, key=lambda name: name.text(_NAME_TYPE).upper() in _OTHER_NAME_TYPES):
         groups.setdefault(value.text(_REPRESENTATION).upper() or "A", _name(value, 1))
     name = "=".join(groups.get(group, "") for group in _NAME_GROUPS).rstrip("=")
     return build(**{keyword: name}) if name else {}
@@ -33,14 +38,10 @@ def staff_name(keyword: str, found: list[Found], _context: Context) -> Attribute
 
 
 def patient_identifier(_keyword: str, found: list[Found], context: Context) -> Attributes:
-    """Of several: the one of the sender's issuer, else the first, unless a later one is the record number."""
     given = [value for value in found[0].values if first_text(value)]
     if not given:
         return {}
-    preferred = [value for value in given if context.issuer and _issuer(value) == context.issuer]
-    if not preferred and given[0].text(5):
-        preferred = [value for value in given if value.text(5).upper() in _RECORD_NUMBER_TYPES]
-    chosen = (preferred or given)[0]
+    chosen = _record_number(given, context.issuer)
     patient = build(PatientID=checked_identifier(first_text(chosen)))
     if issuer := _issuer(chosen) or context.issuer:
         put(patient, "IssuerOfPatientID", checked_identifier(issuer))
@@ -58,6 +59,14 @@ def admission_identifier(keyword: str, found: list[Found], _context: Context) ->
         put(visit, "IssuerOfAdmissionID", issuer)
         put(visit, "IssuerOfAdmissionIDSequence", [build(LocalNamespaceEntityID=issuer)])
     return visit
+
+
+def _record_number(given: list[Value], issuer: str) -> Value:
+    """Among the sender's own IDs of the person: the first, unless its type says that a later one is it."""
+    personal = [value for value in given if value.text(5).upper() not in _OTHER_NUMBER_TYPES] or given
+    own = [value for value in personal if issuer and _issuer(value) == issuer] or personal
+    typed = (value for value in own if value.text(5).upper() in _RECORD_NUMBER_TYPES)
+    return next(typed, own[0]) if own[0].text(5) else own[0]
 
 
 def _other_identifier(value: Value) -> Attributes:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
+from pydicom.datadict import keyword_for_tag
+
 from cardiobus.dicom.attributes import Attributes, build, put, text
 from cardiobus.dicom.fitting import fit_text
 from cardiobus.dicom.scheduling import protocol_code
@@ -30,6 +32,13 @@ def steps_under(rule: ProcedureRule, step: Attributes) -> list[Attributes]:
         for number, further in enumerate(steps[1:], start=2):
             put(further, "ScheduledProcedureStepID", f"{step_id}-{number}")
     return steps
+
+
+def keywords_set_by(rule: ProcedureRule) -> list[str]:
+    """The sequence stands for the steps that the rule makes, and the location for its room."""
+    tags = {tag for part in (rule, *rule.steps) for tag in _attributes(part)}
+    further = {"ScheduledProcedureStepSequence": rule.steps, "ScheduledProcedureStepLocation": rule.room}
+    return [keyword_for_tag(int(tag, 16)) for tag in sorted(tags)] + [k for k, v in further.items() if v]
 
 
 def _attributes(rule: StepRule) -> Attributes:
