@@ -9,6 +9,7 @@ from collections import OrderedDict
 
 import pytest
 from hypothesis import HealthCheck, settings
+from xdist.scheduler import LoadScopeScheduling
 
 from tests.support.system import BUSES, System
 
@@ -18,6 +19,24 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 _SYSTEMS_KEPT = 4
+# Few tests that take long. Started last, they would leave the other worker with nothing to do.
+_FIRST = ("deploy", "faults")
+
+
+class ByPackage(LoadScopeScheduling):
+    """One worker runs a whole package, so that its system is started once."""
+
+    def _split_scope(self, nodeid):
+        return nodeid.split("/")[1]
+
+
+def pytest_xdist_make_scheduler(config, log):
+    return ByPackage(config, log)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.parent.name not in _FIRST)
 
 
 @pytest.fixture(scope="session")

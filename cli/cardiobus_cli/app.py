@@ -14,6 +14,8 @@ app = typer.Typer(
     name="cardiobus",
     no_args_is_help=True,
     add_completion=False,
+    # The boxed help shows a flag as if it took a value.
+    rich_markup_mode=None,
     # Its tracebacks show local variables, which hold patient data and secrets.
     pretty_exceptions_enable=False,
 )

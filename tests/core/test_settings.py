@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from cardiobus.settings.hl7 import Hl7Settings
 from cardiobus.settings.loading import BadSettings, LiveSettings, load
 from tests.support.waiting import eventually
 from tools import settings_reference
@@ -120,3 +121,8 @@ def test_an_open_port_does_not_admit_strangers_because_the_file_now_says_loopbac
 def test_the_reference_in_the_docs_is_current():
     assert settings_reference.PAGE.read_text() == settings_reference.page(), "run `make docs`"
     assert "| None" not in settings_reference.page(), "a setting has no description"
+
+
+@pytest.mark.parametrize(("address", "admitted"), [("127.0.0.1", True), ("::1", True), ("192.0.2.7", False)])
+def test_a_proxy_does_not_open_a_loopback_port_to_unlisted_senders(address, admitted):
+    assert Hl7Settings(trusted_proxies=["127.0.0.1"]).admits(address) is admitted

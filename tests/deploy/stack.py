@@ -63,7 +63,34 @@ class NameServer(socketserver.UDPServer):
         port.sendto(header + query[12 : name_end + 5] + b"".join(records), caller)
 
 
-class Stack(System):
+class Proxied(System):
+    """A system whose three ports are HAProxy's."""
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        self.monitor_port, self.health_port = free_port(), free_port()
+
+    def start_proxy(self, addresses_by_service):
+        names = self._cleanup.enter_context(NameServer(addresses_by_service))
+        self._cleanup.callback(names.shutdown)
+        environment = self._ports("_") | {
+            "BIND": self.host,
+            "DNS": f"127.0.0.1:{names.server_address[1]}",
+            "MONITOR_PORT": str(self.monitor_port),
+            "HEALTH_PORT": str(self.health_port),
+        }
+        self._spawn("proxy", [tool("haproxy"), "-db", "-f", ROOT / "deploy" / "haproxy.cfg"], environment)
+
+    def proxy_is_healthy(self):
+        return self.succeeds(f"http://127.0.0.1:{self.health_port}/healthz")
+
+    def _ports(self, joint):
+        return {
+            f"{edge.upper()}{joint}PORT": str(self.config[edge]["port"]) for edge in ("dicom", "hl7", "http")
+        }
+
+
+class Stack(Proxied):
     def __init__(self, folder, site, instances=2):
         super().__init__(folder, "rabbitmq", separate=True)
         secrets = initialise(self.folder)
@@ -71,7 +98,6 @@ class Stack(System):
         self.services = compose_services(secrets)
         self.token = secrets["ADMIN_TOKEN"]
         self.http.headers["Authorization"] = f"Bearer {self.token}"
-        self.monitor_port, self.health_port = free_port(), free_port()
         self.instances = [f"{name}#{number}" for number in range(1, instances + 1) for name in SERVICES]
         self.address = {name: f"127.0.1.{number}" for number, name in enumerate(self.instances, 1)}
 
@@ -81,7 +107,7 @@ class Stack(System):
         for name in names or self.instances:
             eventually(lambda name=name: self._is_healthy(name), seconds=150, what=f"{name} to be healthy")
         if "proxy" not in self.processes:
-            self._start_proxy()
+            self.start_proxy({name: self._addresses_of(name) for name in SERVICES})
         eventually(self._proxy_sees_every_edge, seconds=60)
 
     def passes_health_check(self, name):
@@ -117,10 +143,13 @@ class Stack(System):
         return self.succeeds(f"http://{self.address[name]}:{self.monitor_port}/readyz")
 
     def _proxy_sees_every_edge(self):
-        return self.succeeds(f"http://127.0.0.1:{self.health_port}/healthz") and all(
+        return self.proxy_is_healthy() and all(
             len(self.proxy_sessions(edge)) == len(self.instances) // len(SERVICES)
             for edge in ("dicom", "hl7", "http")
         )
+
+    def _addresses_of(self, service):
+        return [address for name, address in self.address.items() if name.startswith(f"{service}#")]
 
     def _service(self, name):
         return self.services[name.partition("#")[0]]
@@ -138,23 +167,3 @@ class Stack(System):
         assert own.keys() <= given.keys()
         ports = {f"CARDIOBUS_{key}": port for key, port in self._ports("__").items()}
         return clean_environment(**given | own | ports)
-
-    def _ports(self, joint):
-        return {
-            f"{edge.upper()}{joint}PORT": str(self.config[edge]["port"]) for edge in ("dicom", "hl7", "http")
-        }
-
-    def _start_proxy(self):
-        by_service = {
-            name: [at for each, at in self.address.items() if each.startswith(f"{name}#")]
-            for name in SERVICES
-        }
-        names = self._cleanup.enter_context(NameServer(by_service))
-        self._cleanup.callback(names.shutdown)
-        environment = self._ports("_") | {
-            "BIND": self.host,
-            "DNS": f"127.0.0.1:{names.server_address[1]}",
-            "MONITOR_PORT": str(self.monitor_port),
-            "HEALTH_PORT": str(self.health_port),
-        }
-        self._spawn("proxy", [tool("haproxy"), "-db", "-f", ROOT / "deploy" / "haproxy.cfg"], environment)

@@ -30,7 +30,9 @@ SITE = {
         "LAB1": {"profile": "maclab"},
         "LAB2": {"profile": "maclab"},
     },
-    "hl7": {"senders": {"engine": {"host": "127.0.0.1"}}},
+    # As on a network: here the ports are on loopback, where strangers are admitted by default.
+    "dicom": {"allow_unknown": False},
+    "hl7": {"allow_unknown": False, "senders": {"engine": {"host": "127.0.0.1"}}},
 }
 
 
@@ -52,16 +54,14 @@ def is_admitted(system, title, source):
     association = caller.associate(
         system.host, system.dicom_port, ae_title="CARDIOBUS", bind_address=(source, 0)
     )
-    admitted = association.is_established
+    admitted = association.is_established and association.send_c_echo().Status == 0
     association.release()
     return admitted
 
 
-def handled(system, instance, message):
-    found = re.search(
-        rf'cardiobus_messages_total{{message="{message}",outcome="done".*}} (\S+)', system.metrics(instance)
-    )
-    return float(found[1]) if found else 0
+def requests_answered(system, instance):
+    kinds = re.findall(r'cardiobus_request_seconds_count\{.*message="(\w+)"', system.metrics(instance))
+    return set(kinds) - {"CheckHealth", "ShowBacklog"}
 
 
 def test_the_compose_files_health_checks_pass(system):
@@ -74,8 +74,10 @@ def test_the_whole_job_is_shared_and_each_commitment_gives_one_report(system, ca
         _, passed = examine(cart1, place_order(system.hl7_port))
         assert {"worklist", "start step", "end step", "store", "commitment"} <= set(passed)
 
-    for service, message in (("worklist", "FindWorklist"), ("archive", "StoreInstance")):
-        assert all(handled(system, f"{service}#{number}", message) for number in (1, 2))
+    sharing = [
+        f"{name}#{number}" for name in ("worklist", "mpps", "archive", "storage-commit") for number in (1, 2)
+    ]
+    assert [instance for instance in sharing if not requests_answered(system, instance)] == []
     assert all(system.proxy_sessions("dicom"))
     assert all(system.proxy_sessions("hl7"))
     eventually(lambda: not system.get("/api/queues")["backlogs"]["storage-commit"]["lanes"])

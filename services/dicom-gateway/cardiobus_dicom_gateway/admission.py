@@ -4,7 +4,6 @@ import json
 import threading
 from collections import Counter
 from collections.abc import Iterable
-from ipaddress import ip_address
 
 from cardiobus import addresses
 from cardiobus.messages.parties import Caller
@@ -103,9 +102,8 @@ def _as_stranger(settings: Settings, caller: Caller) -> NotAdmitted | None:
 
 
 def _admits_unknown(settings: Settings, caller: Caller) -> bool:
-    # A proxy can bring the whole network to a loopback port; the default is not meant for those callers.
-    explicit = settings.dicom.allow_unknown is not None
-    return settings.dicom.admits_unknown and (explicit or ip_address(caller.address).is_loopback)
+    dicom = settings.dicom
+    return dicom.is_local_call(caller.address) if dicom.allow_unknown is None else dicom.allow_unknown
 
 
 def _device_table(title: str) -> str:

@@ -158,7 +158,7 @@ class Hl7Settings(Listener):
         return self
 
     def admits(self, address: str) -> bool:
-        if self.on_loopback if self.allow_unknown is None else self.allow_unknown:
+        if self.is_local_call(address) if self.allow_unknown is None else self.allow_unknown:
             return True
         return any(addresses.is_among(address, sender.host) for sender in self.senders.values())
 

@@ -5,6 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from cardiobus.addresses import is_among
 from cardiobus.settings.base import Section, Tls
 
 
@@ -21,6 +22,10 @@ class Listener(Section):
         if self.tls and not self.tls.certificate:
             raise ValueError("tls needs certificate")
         return self
+
+    def is_local_call(self, address: str) -> bool:
+        """A proxy can bring the whole network to a loopback port, so the caller's address counts too."""
+        return self.on_loopback and is_among(address, ("127.0.0.0/8", "::1"))
 
     @property
     def on_loopback(self) -> bool:
