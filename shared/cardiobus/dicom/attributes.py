@@ -40,7 +40,10 @@ def texts(attributes: Attributes, keyword: str) -> list[str]:
 
 def text(attributes: Attributes, keyword: str) -> str:
     """The whole value as DICOM writes it, or "" where it is absent or empty."""
-    return "\\".join(texts(attributes, keyword))
+    given = values(attributes, keyword)
+    if len(given) == 1 and type(given[0]) is str:
+        return given[0]
+    return "\\".join(map(as_text, given))
 
 
 def items(attributes: Attributes, keyword: str) -> list[Attributes]:
@@ -65,7 +68,7 @@ def as_text(value: Any) -> str:
 
 def element(vr: str, value: Any) -> Element:
     """An element from one value or a list of them. None, "" and [] make it empty."""
-    given = list(value) if isinstance(value, list | tuple) else [] if value in (None, "") else [value]
+    given = list(value) if isinstance(value, (list, tuple)) else [] if value in (None, "") else [value]
     if vr == "PN":
         given = [_name(name) if isinstance(name, str) else name for name in given]
     return {"vr": vr, "Value": given} if given else {"vr": vr}

@@ -123,10 +123,11 @@ class _Writer:
             if not given and "InlineBinary" not in found:
                 out.append(slot.empty)
                 continue
+            value = given[0] if given and len(given) == 1 else None
+            if slot.vr == "PN" and type(value) is dict and len(value) == 1:
+                value = value.get(NAME_GROUPS[0])
             if (
-                given
-                and len(given) == 1
-                and type(value := given[0]) is str
+                type(value) is str
                 and len(value) <= slot.plain_length
                 and value.isascii()
                 and value.isprintable()

@@ -71,8 +71,7 @@ def _respond(exchange: Exchange, pages: Iterable[Matches], encode: Callable[[Att
             return Answer(Status.CANCELLED)
         for start in range(0, len(page.answers), BURST):
             burst = [encode(answer) for answer in page.answers[start : start + BURST]]
-            for encoded in burst:
-                association.queue(exchange.message.context, pending, encoded)
+            association.queue_each(exchange.message.context, pending, burst)
             association.flush()
             operation.details["matches"] += len(burst)
             is_early = operation.details["matches"] <= QUICK_RESPONSES

@@ -144,6 +144,14 @@ class Association:
         if body is not None:
             self._queue_part(context, 0, (body,) if isinstance(body, bytes) else body)
 
+    def queue_each(self, context: Context, command: Command, datasets: Iterable[bytes]) -> None:
+        """One message for each dataset, all with the same command."""
+        command.dataset_type = HAS_DATASET
+        encoded = (commands.encode(command),)
+        for dataset in datasets:
+            self._queue_part(context, IS_COMMAND, encoded)
+            self._queue_part(context, 0, (dataset,))
+
     def flush(self) -> None:
         unsent, self._unsent = self._unsent, bytearray()
         if unsent:
