@@ -41,6 +41,21 @@ def test_names_and_dates_are_written_for_people():
     assert wording.day("unknown") == "unknown"
 
 
+@pytest.mark.parametrize(
+    ("born", "age"),
+    [
+        ("1950-03-10", "74 years"),
+        ("1950-03-11", "73 years"),
+        ("2022-03-11", "23 months"),
+        ("2024-03-09", "1 day"),
+        ("2025-01-01", ""),
+        ("1950", ""),
+    ],
+)
+def test_age_on_a_day(born, age):
+    assert wording.age(born, "2024-03-10 08:00") == age
+
+
 def test_bars_are_in_proportion_and_a_run_without_a_value_has_none():
     drawn = plot([IrradiationEvent(dap_gy_cm2=value) for value in (1, None, 4)])
     assert [bar.number for bar in drawn.bars] == [1, 3]

@@ -65,9 +65,11 @@ def test_leads_are_placed_by_code_whatever_their_order():
     assert [name for name, _ in traces[:4]] == ["I", "aVR", "V1", "V4"]
 
 
-def test_groups_of_a_stress_system_make_one_sheet():
-    quarters = [twelve(PULSE[:1250], STANDARD_LEADS[n : n + 3]) for n in range(0, 12, 3)]
-    attributes = ecg(*quarters, twelve(names=["V5"]))
+@pytest.mark.parametrize("rhythm_at", [0, 4])
+def test_groups_of_a_stress_system_make_one_sheet(rhythm_at):
+    groups = [twelve(PULSE[:1250], STANDARD_LEADS[n : n + 3]) for n in range(0, 12, 3)]
+    groups.insert(rhythm_at, twelve(names=["V5"]))
+    attributes = ecg(*groups)
     traces = paths(drawn(attributes), "trace")
     assert [len(trace) for _, trace in traces] == [1250] * 12 + [5000]
     assert traces[-1][0] == "V5"
@@ -103,6 +105,19 @@ def test_long_recordings_and_median_beats_get_their_own_pages():
 def test_endless_recording_is_refused():
     with pytest.raises(UnreadableWaveform, match="too long"):
         drawn(ecg(twelve(SamplingFrequency="0.001")))
+
+
+def test_sheet_gives_the_age_then_and_the_stage_of_an_exercise_test():
+    context = [
+        build(
+            ConceptNameCodeSequence=code("109054", "DCM"),
+            ConceptCodeSequence=code("F-01606", "SRT", "Exercise state"),
+        ),
+        build(ConceptNameCodeSequence=code("109055", "DCM"), NumericValue="3"),
+    ]
+    facts = {"PatientBirthDate": "19600302", "AcquisitionDateTime": "20200301", "IssuerOfPatientID": "NORTH"}
+    written = words(drawn(ecg(twelve(), AcquisitionContextSequence=context, **facts)))
+    assert {"Exercise state, stage 3", "1960-03-02 · 59 years", "E-1 (NORTH)"} <= set(written)
 
 
 def test_name_stays_text():

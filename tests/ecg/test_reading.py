@@ -25,7 +25,13 @@ def test_value_is_sample_times_sensitivity_times_correction_plus_baseline(unit, 
 
 @pytest.mark.parametrize(
     ("value", "scheme", "name"),
-    [("5.6.3-9-62", "SCPECG", "aVR"), ("2:12", "MDC", "V4R"), ("131075", "MDC", "V1"), ("2:1", "99X", "II")],
+    [
+        ("5.6.3-9-62", "SCPECG", "aVR"),
+        ("2:12", "MDC", "V4R"),
+        ("131075", "MDC", "V1"),
+        ("2:108", "MDC", "CM3"),
+        ("2:1", "99X", "II"),
+    ],
 )
 def test_lead_is_known_by_its_code_before_its_label(value, scheme, name):
     labelled = channel(ChannelSourceSequence=code(value, scheme, "Lead II"), ChannelLabel="II")

@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import date
 
 _ACRONYMS = frozenset({"dicom", "ecg", "hl7", "http", "id", "mpps", "pdf", "uid"})
 _DAY = re.compile(r"(\d{4})\.?(\d\d)\.?(\d\d)")
@@ -26,6 +27,18 @@ def day(value: str) -> str:
     return "-".join(found.groups()) if found else value
 
 
+def age(born: str, on: str) -> str:
+    """From two texts that start with `YYYY-MM-DD`. Empty where either is not a date."""
+    try:
+        birth, then = date.fromisoformat(born[:10]), date.fromisoformat(on[:10])
+    except ValueError:
+        return ""
+    months = 12 * (then.year - birth.year) + then.month - birth.month - (then.day < birth.day)
+    if months < 1:
+        return counted((then - birth).days, "day") if birth <= then else ""
+    return counted(months, "month") if months < 24 else counted(months // 12, "year")
+
+
 def time_of_day(value: str) -> str:
     """A TM value, to the minute."""
     found = _TIME.match(value.strip())
@@ -37,9 +50,9 @@ def dicom_moment(value: str) -> str:
     found = _MOMENT.fullmatch(value.strip())
     if not found:
         return value
-    date, hour, minute, second, offset = found.groups()
+    digits, hour, minute, second, offset = found.groups()
     time = hour and ":".join(filter(None, (hour, minute or "00", second)))
-    return " ".join(filter(None, (day(date), time, offset)))
+    return " ".join(filter(None, (day(digits), time, offset)))
 
 
 def amount(value: float | None, digits: int = 3) -> str:

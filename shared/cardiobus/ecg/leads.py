@@ -17,10 +17,11 @@ def _run(first: int, names: str) -> dict[int, str]:
 _NAMES = (
     _run(1, "I II V1 V2 V3 V4 V5 V6 V7 V2R V3R V4R V5R V6R V7R X Y Z CC5 CM5 LA RA LL fI fE fC fA fM fF fH")
     | _run(31, "dI dII dV1 dV2 dV3 dV4 dV5 dV6")
-    | _run(61, "III aVR aVL aVF -aVR V8 V9 V8R V9R D A J")
-    | _run(88, "VR VL VF MCL MCL1 MCL2 MCL3 MCL4 MCL5 MCL6")
-    | _run(111, "dIII daVR daVL daVF")
-    | _run(131, "ES AS AI S")
+    | _run(61, "III aVR aVL aVF -aVR V8 V9 V8R V9R D A J Defib Extern A1 A2 A3 A4")
+    | _run(86, "C V VR VL VF MCL MCL1 MCL2 MCL3 MCL4 MCL5 MCL6")
+    | _run(98, "CC CC1 CC2 CC3 CC4 CC6 CC7 CM CM1 CM2 CM3 CM4 CM6 dIII daVR daVL daVF")
+    | _run(121, "CM7 CH5 CS5 CB5 CR5 ML AB1 AB2 AB3 AB4 ES AS AI S")
+    | _run(147, "RL")
 )
 
 

@@ -3,8 +3,8 @@
 import textwrap
 from collections import Counter
 
-from cardiobus.dicom.attributes import Attributes, text
-from cardiobus.ecg.findings import Findings, unit_label
+from cardiobus.dicom.attributes import Attributes, first_item, items, text
+from cardiobus.ecg.findings import Findings, number, unit_label
 from cardiobus_console import wording
 from cardiobus_console.ecg.shapes import Text
 
@@ -14,17 +14,21 @@ LINE = 3.9
 LINES = 9
 MEASUREMENTS_X, VALUES_X, STATEMENTS_X = 108.0, 162.0, 178.0
 STATEMENT_CHARACTERS = 62
+# Concepts of an ECG's acquisition context (PS3.16 TID 3401).
+_PATIENT_STATE, _PROTOCOL_STAGE = "109054", "109055"
 
 
 def patient_block(attributes: Attributes, left: float) -> list[Text]:
     name = wording.person(text(attributes, "PatientName")) or "No name"
     born = wording.day(text(attributes, "PatientBirthDate"))
     device = " ".join(text(attributes, keyword) for keyword in ("Manufacturer", "ManufacturerModelName"))
+    issuer, recorded = text(attributes, "IssuerOfPatientID"), recorded_at(attributes)
     facts = {
-        "Patient ID": text(attributes, "PatientID"),
-        "Born": born,
+        "Patient ID": text(attributes, "PatientID") + (f" ({issuer})" if issuer else ""),
+        "Born": " · ".join(filter(None, (born, wording.age(born, recorded)))),
         "Sex": text(attributes, "PatientSex"),
-        "Recorded": recorded_at(attributes),
+        "Recorded": recorded,
+        "State": _shortened(patient_state(attributes), 44),
         "Accession": text(attributes, "AccessionNumber"),
         "Device": _shortened(device.strip(), 44),
     }
@@ -48,6 +52,17 @@ def recorded_at(attributes: Attributes) -> str:
         text(attributes, "StudyDate") and text(attributes, "StudyDate") + text(attributes, "StudyTime"),
     )
     return wording.dicom_moment(next(filter(None, candidates), ""))
+
+
+def patient_state(attributes: Attributes) -> str:
+    """Such as `Exercise state, stage 3`: a strip from under load must not pass for a resting ECG."""
+    context = {
+        text(first_item(item, "ConceptNameCodeSequence"), "CodeValue").strip(): item
+        for item in items(attributes, "AcquisitionContextSequence")
+    }
+    state = text(first_item(context.get(_PATIENT_STATE, {}), "ConceptCodeSequence"), "CodeMeaning").strip()
+    stage = number(text(context.get(_PROTOCOL_STAGE, {}), "NumericValue"))
+    return ", ".join(filter(None, (state, "" if stage is None else f"stage {stage:g}")))
 
 
 def measurement_lines(findings: Findings) -> list[tuple[str, str, str]]:

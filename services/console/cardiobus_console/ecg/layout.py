@@ -50,15 +50,18 @@ def _views(groups: list[Group]) -> list[tuple[str, list[Channel]]]:
     labels: list[str] = []
     others: list[tuple[str, list[Channel]]] = []
     for number, group in sorted(enumerate(groups, 1), key=lambda pair: pair[1].derived):
-        repeats = any(
-            old.name == new.name and old.seconds >= new.seconds for old in main for new in group.channels
-        )
-        if main and (group.derived or repeats):
+        if main and (group.derived or _repeats(group, main)):
             others.append((group.label or f"Group {number}", group.channels))
         else:
             main += group.channels
             labels.append(group.label)
     return [(" + ".join(dict.fromkeys(filter(None, labels))), main), *others]
+
+
+def _repeats(group: Group, main: list[Channel]) -> bool:
+    """A rhythm strip may come before or after the short stretches of its leads; neither is a repeat."""
+    lengths = [(new.seconds, [old.seconds for old in main if old.name == new.name]) for new in group.channels]
+    return any(own in had for own, had in lengths) or all(own < max(had, default=0) for own, had in lengths)
 
 
 def _strips(channels: list[Channel], start: float) -> list[Row]:
@@ -76,7 +79,8 @@ def _rank(channel: Channel) -> tuple[bool, int]:
 def _grid(channels: list[Channel], start: float) -> list[Row]:
     """Three rows of columns, a rhythm strip, then other signals. Empty where there are too few leads."""
     leads: dict[str, Channel] = {}
-    for channel in channels:
+    # The longer stretch of a lead that comes twice is its rhythm strip.
+    for channel in sorted(channels, key=lambda channel: channel.seconds):
         if channel.is_lead and channel.unit == MICROVOLTS:
             leads.setdefault(channel.name, channel)
     names = ["-aVR" if n == "aVR" and n not in leads and "-aVR" in leads else n for n in STANDARD_LEADS]

@@ -7,7 +7,8 @@ from cardiobus_console.visit import Visit
 _SHOWN = (
     "PatientName", "PatientID", "PatientBirthDate", "PatientSex", "AccessionNumber",
     "AcquisitionDateTime", "ContentDate", "ContentTime", "StudyDate", "StudyTime",
-    "Manufacturer", "ManufacturerModelName", "WaveformAnnotationSequence", "WaveformSequence",
+    "IssuerOfPatientID", "Manufacturer", "ManufacturerModelName",
+    "AcquisitionContextSequence", "WaveformAnnotationSequence", "WaveformSequence",
 )  # fmt: skip
 
 
