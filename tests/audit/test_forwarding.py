@@ -89,6 +89,9 @@ def object_ids(message):
         ({"action": "mpps-create"}, "110111", "C", "0"),
         ({"action": "associate", "outcome": "refused"}, "110113", "E", "4"),
         ({"channel": "hl7", "action": "ORM^O01"}, "110109", "U", "0"),
+        ({"channel": "http", "action": "POST /order/cancel"}, "110109", "U", "0"),
+        ({"channel": "http", "action": "POST /study/delete"}, "110105", "D", "0"),
+        ({"channel": "http", "action": "POST /audit/verify"}, "110101", "R", "0"),
         (
             {"channel": "http", "action": "POST /login", "outcome": "refused", "status": "403"},
             "110114",

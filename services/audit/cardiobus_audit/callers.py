@@ -1,13 +1,24 @@
 """Each device's last contact, and the callers that were turned away."""
 
 from collections.abc import Iterable
+from datetime import timedelta
 
 import sqlalchemy as sa
 
+from cardiobus import clock
 from cardiobus.database import Transaction
-from cardiobus.messages.audit import AuditEntry, Callers, Contact, ListCallers, RefusedCaller
+from cardiobus.messages.audit import (
+    AuditEntry,
+    Callers,
+    Contact,
+    ListCallers,
+    ListLatestQueries,
+    RefusedCaller,
+)
+from cardiobus.messages.base import Page
 from cardiobus.messages.operations import Channel, Outcome
-from cardiobus_audit.tables import contacts, refused_callers
+from cardiobus_audit.tables import contacts, entries, refused_callers
+from cardiobus_audit.trail import chain, reading
 
 _LISTED_AT_MOST = 1000
 
@@ -34,6 +45,19 @@ def list_callers(request: ListCallers, work: Transaction) -> Callers:
         contacts=[Contact.model_validate(row) for row in latest_first(contacts)],
         refused=[RefusedCaller.model_validate(row) for row in latest_first(refused_callers)],
     )
+
+
+def latest_queries(request: ListLatestQueries, work: Transaction) -> Page[AuditEntry]:
+    since = clock.now() - timedelta(days=1)
+    own = (entries.c.actor == contacts.c.actor, entries.c.action == "worklist")
+    newest = sa.select(sa.func.max(entries.c.sequence)).where(*own).correlate(contacts).scalar_subquery()
+    of_each = sa.select(newest).where(contacts.c.channel == Channel.DICOM, contacts.c.time >= since)
+    sequences = [row[0] for row in work.all(of_each.order_by(contacts.c.time.desc()).limit(_LISTED_AT_MOST))]
+    listed = reading.SIZES.where(entries.c.sequence.in_(sequences)).order_by(entries.c.sequence.desc())
+    found = [
+        each for each in map(chain.readable_entry, reading.first_rows(work, listed)) if each.time >= since
+    ]
+    return Page[AuditEntry](items=found, total=len(found))
 
 
 def _is_contact(entry: AuditEntry) -> bool:

@@ -16,6 +16,7 @@ def build(service: Service) -> None:
     service.answers(audit.ShowAuditEntry, searching.show, read_only=True)
     service.answers(audit.VerifyAudit, verifying.verify, read_only=True)
     service.answers(audit.ListCallers, callers.list_callers, read_only=True)
+    service.answers(audit.ListLatestQueries, callers.latest_queries, read_only=True)
 
     service.answers(accounts.ListUsers, users.list_users, read_only=True)
     service.answers(accounts.AddUser, users.add_user)

@@ -115,6 +115,12 @@ class Callers(Model):
     refused: list[RefusedCaller]
 
 
+class ListLatestQueries(Request[Page[AuditEntry]]):
+    """The latest worklist query of each device that has asked in the last day, newest first."""
+
+    service = "audit"
+
+
 class ListCallers(Request[Callers]):
     """Latest first. A device's recent queries are `SearchAudit(device=..., action="worklist")`."""
 

@@ -10,6 +10,7 @@ from cardiobus.messages.identity import StudyCorrected
 from cardiobus.messages.operations import Channel, OperationRecorded, Outcome
 from cardiobus.messages.orders import OrderChanged
 from cardiobus.messages.steps import StepChanged
+from cardiobus.messages.worklist import RoomChanged
 
 # These are indexed, and a caller chooses them. The whole of a longer one goes into the details.
 _NAMES = ("actor", "address", "called_title", "action", "correlation_id")
@@ -70,10 +71,22 @@ def _dose(envelope: Envelope) -> dict[str, Any]:
     )
 
 
+def _room(envelope: Envelope) -> dict[str, Any]:
+    change = envelope.open(RoomChanged)
+    return _announced(
+        "room-changed",
+        actor=change.by,
+        patients=[change.patient] if change.patient else [],
+        study_uids=[change.study_instance_uid] if change.study_instance_uid else [],
+        details={"room": change.room},
+    )
+
+
 _DESCRIBE: dict[str, Callable[[Envelope], dict[str, Any]]] = {
     OperationRecorded.__name__: lambda envelope: dict(envelope.open(OperationRecorded)),
     OrderChanged.__name__: _order,
     StepChanged.__name__: _step,
     StudyCorrected.__name__: _correction,
     DoseChanged.__name__: _dose,
+    RoomChanged.__name__: _room,
 }
