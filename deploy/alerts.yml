@@ -8,6 +8,13 @@ groups:
         annotations:
           summary: The console does not answer. Check `docker compose ps`.
 
+      - alert: CardiobusInstanceUnreachable
+        expr: up{job="cardiobus-instances"} == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The instance at {{ $labels.instance }} does not answer. Check `docker compose ps`."
+
       - alert: CardiobusServiceDown
         expr: cardiobus_service_up == 0
         for: 2m
@@ -44,8 +51,59 @@ groups:
         annotations:
           summary: "{{ $labels.service }} cannot reach a receiver. `cardiobus queues` names it."
 
+      - alert: CardiobusAuditNotForwarded
+        expr: min(cardiobus_audit_unforwarded_entries) > 100
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: The audit repository is not taking entries. Run `cardiobus doctor`.
+
+      - alert: CardiobusNeedsAttention
+        expr: cardiobus_attention_items > 0
+        for: 1d
+        labels: {severity: info}
+        annotations:
+          summary: The Needs attention page has not been empty for a day. Results may be held back.
+
+      # A counter's series begins at 1, which increase() does not see. The second half of each rule below does.
+      - alert: CardiobusDevicesFailing
+        expr: >-
+          increase(cardiobus_dicom_operations_total{outcome="failed", action!~"send-.*"}[15m]) > 0
+          or (cardiobus_dicom_operations_total{outcome="failed", action!~"send-.*"}
+          unless cardiobus_dicom_operations_total offset 15m)
+        labels: {severity: warning}
+        annotations:
+          summary: "A device's {{ $labels.action }} failed. See `cardiobus audit search --outcome failed`."
+
+      - alert: CardiobusDevicesRefused
+        expr: >-
+          increase(cardiobus_dicom_operations_total{outcome="refused", action=~"associate|store"}[15m]) > 0
+          or (cardiobus_dicom_operations_total{outcome="refused", action=~"associate|store"}
+          unless cardiobus_dicom_operations_total offset 15m)
+        labels: {severity: warning}
+        annotations:
+          summary: "A device was refused at {{ $labels.action }}. The Devices page says why."
+
+      - alert: CardiobusHl7Rejected
+        expr: >-
+          increase(cardiobus_hl7_messages_total{code!="AA"}[15m]) > 0
+          or (cardiobus_hl7_messages_total{code!="AA"} unless cardiobus_hl7_messages_total offset 15m)
+        labels: {severity: warning}
+        annotations:
+          summary: "An HL7 message got {{ $labels.code }}, so an order may be missing. See `cardiobus hl7 list`."
+
+      - alert: CardiobusDoseLevelReached
+        expr: >-
+          increase(cardiobus_dose_alerts_total[15m]) > 0
+          or (cardiobus_dose_alerts_total unless cardiobus_dose_alerts_total offset 15m)
+        labels: {severity: warning}
+        annotations:
+          summary: "A procedure reached the alert level for {{ $labels.quantity }}. See Needs attention."
+
       - alert: CardiobusInternalErrors
-        expr: increase(cardiobus_messages_total{outcome="internal"}[15m]) > 0
+        expr: >-
+          increase(cardiobus_messages_total{outcome="internal"}[15m]) > 0
+          or (cardiobus_messages_total{outcome="internal"} unless cardiobus_messages_total offset 15m)
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.service }} failed at {{ $labels.message }}. See its log."

@@ -18,5 +18,5 @@ scrape_configs:
       - targets: ["proxy:8080"]
     metric_relabel_configs:
       - source_labels: [__name__]
-        regex: cardiobus_(service_up|queue_.*|disk_bytes|unpublished_events|retrying_commands)
+        regex: cardiobus_(service_up|attention_items|queue_.*|disk_bytes|unpublished_events|retrying_commands)
         action: keep

@@ -4,7 +4,9 @@ from datetime import UTC, datetime, timedelta
 import trustme
 
 from tests.support.ports import free_port
+from tests.support.samples import run_tool
 from tests.support.system import System
+from tests.support.waiting import eventually
 
 
 def findings(system):
@@ -28,15 +30,20 @@ def test_a_healthy_system_has_no_fault(system):
     assert [subject for subject in subjects if found[subject]["verdict"] == "fault"] == []
 
 
-def test_each_device_is_echoed(tmp_path):
+def test_each_device_is_echoed_and_refused_callers_are_named(tmp_path):
     port = free_port()
     devices = {
         "CARDIOBUS": {"host": "127.0.0.1", "port": port},
+        "MOVED": {"host": "127.0.0.2"},
         "OFF": {"host": "127.0.0.1", "port": free_port()},
     }
     with System(tmp_path, config={"dicom": {"port": port}, "devices": devices}) as system:
+        run_tool("echoscu", "-aet", "MOVED", "-aec", system.ae_title, system.host, port, check=False)
+        eventually(lambda: system.get("/api/callers")["refused"])
         found = findings(system)
 
+    assert "Refused from 127.0.0.1" in found["caller MOVED"]["seen"]
+    assert "setup-link" in found["users"]["fix"]
     assert found["device CARDIOBUS"]["seen"] == "It answers C-ECHO"
     assert found["device OFF"]["verdict"] == "fault"
 

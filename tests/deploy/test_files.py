@@ -11,6 +11,7 @@ import yaml
 from cardiobus.messages.routing import SERVICES
 from cardiobus.settings.loading import load
 from tests.deploy.stack import COMPOSE_FILE, ROOT, compose_services, initialise
+from tests.support.samples import run_tool
 
 
 def check(program, *arguments):
@@ -73,3 +74,8 @@ def test_alerts_use_only_metrics_that_exist(system):
     used = {name for rule in group["rules"] for name in re.findall(r"cardiobus_\w+", rule["expr"])}
 
     assert used - set(re.findall(r"cardiobus_\w+", system.http.get("/metrics").text)) == set()
+
+
+def test_alerts_fire_for_faults_and_only_for_them():
+    run_tool("promtool", "check", "config", ROOT / "deploy" / "prometheus.yml")
+    run_tool("promtool", "test", "rules", Path(__file__).with_name("alert_cases.yml"))

@@ -11,6 +11,7 @@ from cardiobus_cli.api import Api, segment
 from cardiobus_cli.doctor import Finding, Verdict
 
 _CONNECT_SECONDS = 3
+_REFUSED_SHOWN = 10
 _SWITCH_ON = "Switch it on, or correct its host, port and title."
 
 
@@ -19,9 +20,7 @@ def check_running(settings: Settings) -> Iterator[Finding]:
         api = Api(settings)
         services = api.get("/api/services")
     except (Refused, Unavailable) as error:
-        yield Finding(
-            "services", Verdict.FAULT, str(error), "Start it: cardiobus run, or docker compose up -d."
-        )
+        yield Finding("services", Verdict.FAULT, str(error), _advice(error))
         yield from _check_peers(settings, None)
         return
     unwell = {name: faults for name, faults in services.items() if faults}
@@ -30,7 +29,16 @@ def check_running(settings: Settings) -> Iterator[Finding]:
     if not unwell:
         yield Finding("services", Verdict.OK, f"All {len(services)} answer")
         yield from _check_queues(api)
+        yield from _check_waiting(api)
     yield from _check_peers(settings, None if "dicom-gateway" in unwell else api)
+
+
+def _advice(error: Exception) -> str:
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return "Set http.url to the name in the console's certificate, and http.tls.ca to its authority."
+    if isinstance(error, Refused):
+        return "Give this command the configuration and the admin token of the running system."
+    return "Start it: cardiobus run, or docker compose up -d."
 
 
 def _check_queues(api: Api) -> Iterator[Finding]:
@@ -44,6 +52,21 @@ def _check_queues(api: Api) -> Iterator[Finding]:
         if failing := [lane for lane in backlog["lanes"] if lane["failures"]]:
             seen = f"{sum(lane['depth'] for lane in failing)} deliveries wait: {failing[0]['last_fault']}"
             yield Finding(service, Verdict.WARNING, seen, "They go by themselves once the receiver is back.")
+
+
+def _check_waiting(api: Api) -> Iterator[Finding]:
+    """What only a person can settle."""
+    if not any(user["role"] == "admin" for user in api.get("/api/users")["items"]):
+        yield Finding("users", Verdict.WARNING, "There is no admin yet", "Run `cardiobus users setup-link`.")
+    for caller in api.get("/api/callers")["refused"][:_REFUSED_SHOWN]:
+        seen = f"Refused from {caller['address']}: {caller['reason']}"
+        fix = "If it is yours, see Refused callers on the console's Devices page."
+        yield Finding(f"caller {caller['actor'] or caller['address']}", Verdict.WARNING, seen, fix)
+    if failed := api.get("/api/hl7/messages", outcome="failed", limit=1)["total"]:
+        fix = "See `cardiobus hl7 list --outcome failed`; retry or dismiss each."
+        yield Finding("hl7 messages", Verdict.WARNING, f"{failed} could not be applied", fix)
+    if items := api.get("/api/attention", suggest=False, limit=1)["total"]:
+        yield Finding("needs attention", Verdict.WARNING, f"{items} open", "See `cardiobus attention`.")
 
 
 def _check_peers(settings: Settings, api: Api | None) -> Iterator[Finding]:
@@ -74,7 +97,15 @@ def _check_device(settings: Settings, title: str, api: Api | None) -> Finding:
     echo = api.post(f"/api/devices/{segment(title)}/echo")
     if echo["answered"]:
         return Finding(subject, Verdict.OK, "It answers C-ECHO")
-    return Finding(subject, Verdict.FAULT, echo["reason"], _SWITCH_ON)
+    return Finding(subject, Verdict.FAULT, echo["reason"], _echo_advice(echo["reason"]))
+
+
+def _echo_advice(reason: str) -> str:
+    if "CERTIFICATE_VERIFY_FAILED" in reason:
+        return "Its certificate must name its host, and come from the authority in dicom.client_tls.ca."
+    if "SSL" in reason or "reset" in reason:
+        return "Something listens there. Check that the device's `tls` setting is what it expects."
+    return _SWITCH_ON
 
 
 def _check_port(subject: str, host: str, port: int) -> Finding:

@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 
 from cardiobus.bus import Bus
 from cardiobus.errors import Refused, Unavailable
+from cardiobus.messages.attention import ListAttention
 from cardiobus.messages.operations import CheckHealth
 from cardiobus.messages.routing import KEEPERS, SERVICES
 from cardiobus.service import Service
@@ -72,6 +73,10 @@ class _SystemMetrics(Collector):
             queues = bus.queues()
             yield _gauge("queue_depth", "Messages waiting", "queue", {q.name: q.depth for q in queues})
             yield _gauge("queue_consumers", "Consumers", "queue", {q.name: q.consumers for q in queues})
+        if well["worklist"]:
+            with suppress(Refused, Unavailable):
+                waiting = bus.request(ListAttention(limit=1, suggest=False), timeout=_HEALTH_SECONDS).total
+                yield GaugeMetricFamily("cardiobus_attention_items", "Open items that need a person", waiting)
         backlogs = overview.backlogs(bus, [name for name in KEEPERS if well[name]])
         events = {name: backlog.unpublished_events for name, backlog in backlogs.items()}
         yield _gauge("unpublished_events", "Events waiting in the outbox", "service", events)
