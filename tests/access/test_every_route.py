@@ -12,7 +12,7 @@ from tests.access.people import new_token, new_user, signed_in, stranger
 from tests.support.waiting import eventually
 
 # Written out here on purpose: opening a route takes a change in two places.
-OPEN = {"/healthz", "/readyz", "/metrics", "/login", "/setup", "/static"}
+OPEN = {"/healthz", "/readyz", "/metrics", "/login", "/setup", "/static", "/static/fonts"}
 VIEWERS_MAY_POST = re.compile(r"/logout|/account/.*|/api/worklist/explain")
 FOR_ADMINS = re.compile(r"(/api)?/(users|tokens|audit|queues)(/.*)?")
 

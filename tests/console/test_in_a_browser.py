@@ -97,6 +97,19 @@ def test_today_shows_rooms_and_progress(page):
     expect(page.locator(".room", has_text="cath2")).to_contain_text("Exemple, Éloïse")
     expect(row(page, "Sample, Samira")).to_contain_text("Committed")
     expect(row(page, "Exemple, Éloïse")).to_contain_text("Started")
+    page.get_by_label("Room").select_option("cath1")
+    expect(row(page, "Sample, Samira")).to_have_count(0)
+    expect(page.locator(".room")).to_contain_text("Next, 11:30 Testperson, Tove")
+
+
+def test_pages_fit_a_phone(page):
+    page.set_viewport_size({"width": 390, "height": 800})
+    for place in ("Devices", "Today"):
+        follow(page, place)
+        edges = page.locator("main .button").evaluate_all(
+            "all => all.map(b => b.getBoundingClientRect().right)"
+        )
+        assert max(edges) <= 390
 
 
 def test_new_order_appears_without_a_reload_and_the_focus_stays(page, department):
@@ -114,7 +127,7 @@ def test_patient_called_into_a_room_is_what_its_xray_gets(page, department):
     press(page, "Call into cath1")
     room = page.locator(".room", has_text="cath1")
     expect(page.get_by_text("now current in the room")).to_be_visible()
-    expect(room).to_contain_text("Testperson, Tove")
+    expect(room.locator(".current")).to_contain_text("Testperson, Tove")
     assert [item.PatientID for item in department.xray.worklist().items] == ["DEMO-107"]
     room.get_by_role("button", name="Clear").click()
     expect(room).to_contain_text("Empty")
@@ -149,6 +162,7 @@ def test_ecg_is_found_by_keyboard_and_shown_beside_the_previous_one(page):
     expect(page.locator("h1")).to_contain_text("musterm")
     follow(page, "Mustermann", "General ECG")
     expect_pictures(page, "img.paper", 2)
+    expect(page.get_by_role("term").filter(has_text="QTc")).to_have_count(2)
     follow(page, "12×1")
     expect(page.locator("img.paper").last).to_have_attribute("src", re.compile("12x1"))
 

@@ -74,6 +74,8 @@ def test_users_text_stays_text_on_every_page(system, tmp_path):
             for path in ("/study", "/order", "/call", "/assign", "/search")
         ),
         page(system, "/patient", id=MARKUP),
+        page(system, "/patient/details", id=MARKUP),
+        page(system, "/", room=MARKUP),
         page(system, "/object", uid=stored),
     ]
     assert all(html.escape(MARKUP) in text for text in naming)
@@ -152,6 +154,36 @@ def test_stale_page_cannot_clear_the_next_patient_out_of_a_room(system):
     system.http.post("/call", data={"room": "cath1", "uid": second})
     assert system.http.post("/clear-room", data={"room": "cath1", "uid": first}).status_code == 409
     assert system.get("/api/rooms")["items"][0]["current"]["patient_id"] == "PAGE-5"
+
+
+def test_today_narrows_to_a_room_and_keeps_the_view(system):
+    uid = add_order(
+        system, "PAGE-9", patient_name="Urgent, Ulla", room="cath1", modality="XA", priority="STAT"
+    )
+    add_order(system, "PAGE-10")
+    day = system.get(f"/api/orders/{uid}")["start"][:10]
+    narrowed = page(system, "/", room="cath1", day=day)
+    assert ("PAGE-9" in narrowed, "PAGE-10" in narrowed, ">STAT<" in narrowed) == (True, False, True)
+    assert "PAGE-9" not in page(system, "/", modality="ecg", day=day)
+    called = system.http.post("/call", data={"room": "cath1", "uid": uid, "view": "room=cath1&other=1"})
+    assert called.headers["Location"] == "/?room=cath1&done=called"
+    assert "In cath1" in page(system, "/", day=day)
+    eventually(lambda: "Called into cath1" in page(system, "/study", uid=uid))
+
+
+def test_patient_is_corrected_and_a_change_made_meanwhile_is_kept(system):
+    uid = add_order(system, "PAGE-11", birth_date="1950-01-02")
+    shown = form_values(page(system, "/patient/details", id="PAGE-11"))
+    system.http.patch("/api/patients", json={"patient_id": "PAGE-11", "birth_date": "1950-02-01"})
+    refused = system.http.post("/patient/details", data=shown | {"birth_date": "soon"})
+    assert (refused.status_code, "Birth date: write it as" in refused.text) == (422, True)
+    assert system.http.post("/patient/details", data=shown | {"patient_name": "Example, Erina"}).is_redirect
+    order = system.get(f"/api/orders/{uid}")
+    assert (order["patient_name"], order["birth_date"]) == ("Example^Erina", "1950-02-01")
+
+
+def test_chain_is_verified_from_the_audit_page(system):
+    assert "The audit trail is intact" in system.http.post("/audit/verify").text
 
 
 def test_study_that_holds_another_patients_recording_says_so(system, tmp_path):

@@ -129,6 +129,8 @@ class Order(PatientSummary):
     modality: str
     start: str
     room: str
+    # Such as STAT or ROUTINE; "" where none was given.
+    priority: str = ""
     steps: list[ScheduledStep]
     flags: list[str]
     # How many objects have been stored for it, and the Study UIDs that they and its steps came under.

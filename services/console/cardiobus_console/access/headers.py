@@ -8,13 +8,14 @@ from cardiobus_console.access import cookies
 
 _PAGE_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; connect-src 'self'; "
-    "frame-src 'self'; form-action 'self'; frame-ancestors 'self'; base-uri 'none'"
+    "font-src 'self'; frame-src 'self'; form-action 'self'; frame-ancestors 'self'; base-uri 'none'"
 )
 # A browser's PDF viewer does not start in a sandbox. It is no part of our origin either way.
 _PDF_POLICY = "script-src 'none'; form-action 'none'; frame-ancestors 'self'; base-uri 'none'"
 # Whatever else a device stored is shown without script and as a stranger to our origin.
 _DATA_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'self'; sandbox"
 _POLICIES = {"text/html": _PAGE_POLICY, "application/pdf": _PDF_POLICY}
+_CACHING = (("/static/fonts/", "max-age=604800"), ("/static/", "no-cache"))
 _ALWAYS = {
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "SAMEORIGIN",
@@ -43,7 +44,7 @@ class SecurityHeaders:
 def _headers(scope: Scope, content_type: str) -> dict[str, str]:
     headers = _ALWAYS | {
         "Content-Security-Policy": _POLICIES.get(content_type.partition(";")[0], _DATA_POLICY),
-        "Cache-Control": "no-cache" if scope["path"].startswith("/static/") else "no-store",
+        "Cache-Control": next((how for root, how in _CACHING if scope["path"].startswith(root)), "no-store"),
     }
     if cookies.is_secure(HTTPConnection(scope)):
         headers["Strict-Transport-Security"] = "max-age=15552000"

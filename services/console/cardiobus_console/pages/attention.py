@@ -7,6 +7,7 @@ from fastapi.responses import Response
 
 from cardiobus.messages.archive import ListStudies
 from cardiobus.messages.attention import (
+    AttentionKind,
     AttentionState,
     GetAttention,
     ListAttention,
@@ -27,10 +28,29 @@ _CANDIDATES = 10
 
 @router.get("/attention")
 def attention(
-    request: Request, visit: Viewer, state: AttentionState = AttentionState.OPEN, offset: Offset = 0
+    request: Request,
+    visit: Viewer,
+    state: AttentionState = AttentionState.OPEN,
+    kind: str = "",
+    study: str = "",
+    offset: Offset = 0,
 ) -> Response:
-    query = ListAttention(state=state, suggest=state is AttentionState.OPEN, limit=PAGE_SIZE, offset=offset)
-    return render(request, "attention.html", page=visit.ask(query), query=query, states=AttentionState)
+    query = ListAttention(
+        state=state,
+        kind=kind,
+        study_instance_uid=study,
+        suggest=state is AttentionState.OPEN,
+        limit=PAGE_SIZE,
+        offset=offset,
+    )
+    return render(
+        request,
+        "attention.html",
+        page=visit.ask(query),
+        query=query,
+        states=AttentionState,
+        kinds=AttentionKind,
+    )
 
 
 @router.post("/attention/resolve")

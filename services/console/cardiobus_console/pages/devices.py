@@ -7,7 +7,7 @@ from fastapi.responses import Response
 from pydicom.datadict import keyword_for_tag
 
 from cardiobus.dicom.attributes import Attributes, items, text
-from cardiobus.messages.audit import AuditEntry, SearchAudit, ShowAuditEntry
+from cardiobus.messages.audit import AuditEntry, ListLatestQueries, SearchAudit, ShowAuditEntry
 from cardiobus.messages.commitments import AbandonCommitment, ListCommitments, RetryCommitment
 from cardiobus.messages.operations import Channel
 from cardiobus.messages.steps import ListSteps, StepStatus
@@ -15,7 +15,7 @@ from cardiobus.messages.worklist import ExplainQuery, Explanation
 from cardiobus_console.access import Operator, Viewer
 from cardiobus_console.api.devices import echo, survey
 from cardiobus_console.pages import links
-from cardiobus_console.pages.parameters import PAGE_SIZE, Field
+from cardiobus_console.pages.parameters import Field
 from cardiobus_console.pages.rendering import Confirmation, done, render
 from cardiobus_console.sources import Sources
 from cardiobus_console.wording import label
@@ -32,11 +32,7 @@ _NOT_KEYS = ("SpecificCharacterSet", "TimezoneOffsetFromUTC", "")
 def devices(request: Request, visit: Viewer) -> Response:
     sources = Sources(visit)
     found = survey(sources)
-    queries = sources.items(
-        SearchAudit(channel=Channel.DICOM, action="worklist", limit=PAGE_SIZE), audited=False
-    )
-    latest = {entry.actor: entry for entry in reversed(queries)}
-    empty = [entry for entry in queries if entry is latest[entry.actor] and _was_empty(entry)]
+    empty = [entry for entry in sources.items(ListLatestQueries(), audited=False) if _was_empty(entry)]
     return render(
         request,
         "devices.html",

@@ -1,8 +1,8 @@
 """Adding, changing and cancelling an order by hand."""
 
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import APIRouter, Depends, Request
+from fastapi import APIRouter, Request
 from fastapi.responses import Response
 from pydantic import ValidationError
 
@@ -15,14 +15,12 @@ from cardiobus_console.access import Operator
 from cardiobus_console.failures import describe
 from cardiobus_console.order_form import OrderForm, cancellation
 from cardiobus_console.pages import links
+from cardiobus_console.pages.forms import Posted, Values, altered, as_shown, problems_of
 from cardiobus_console.pages.parameters import Field
 from cardiobus_console.pages.rendering import Confirmation, done, render
 from cardiobus_console.visit import Visit
-from cardiobus_console.wording import label
 
 router = APIRouter(prefix="/order")
-
-Values = dict[str, str]
 
 _PATIENT = ("patient_id", "issuer", "patient_name", "birth_date", "sex")
 _ORDER = (
@@ -31,18 +29,13 @@ _ORDER = (
 )  # fmt: skip
 
 
-async def _posted(request: Request) -> Values:
-    return {name: value for name, value in (await request.form()).items() if isinstance(value, str)}
-
-
 @router.get("")
 def order_form(
     request: Request, visit: Operator, uid: str = "", step: str = "", patient_id: str = "", issuer: str = ""
 ) -> Response:
     if uid:
         order = visit.ask(GetOrder(study_instance_uid=uid))
-        values = _values_of(order, step)
-        return _form(request, visit, order, values | {f"was_{name}": values[name] for name in _ORDER})
+        return _form(request, visit, order, as_shown(_values_of(order, step), _ORDER))
     values = {"start": f"{clock.now().astimezone(visit.settings.zone):%Y-%m-%dT%H:%M}"}
     if patient_id:
         values |= visit.ask(GetPatient(patient_id=patient_id, issuer=issuer)).model_dump(include={*_PATIENT})
@@ -50,7 +43,7 @@ def order_form(
 
 
 @router.post("")
-def save_order(request: Request, visit: Operator, values: Annotated[Values, Depends(_posted)]) -> Response:
+def save_order(request: Request, visit: Operator, values: Posted) -> Response:
     """A refusal shows the form again, with what was typed."""
     uid = values.get("uid", "")
     order = visit.ask(GetOrder(study_instance_uid=uid)) if uid else None
@@ -59,7 +52,7 @@ def save_order(request: Request, visit: Operator, values: Annotated[Values, Depe
         change = form.as_change(visit.settings.zone, visit.user, order.study_instance_uid if order else "")
         applied = visit.ask(ApplyChange(change=change))
     except ValidationError as error:
-        return _form(request, visit, order, values, 422, [_problem(each) for each in error.errors()])
+        return _form(request, visit, order, values, 422, problems_of(error))
     except (Refused, Unavailable) as error:
         status, visit.reason = describe(error)
         return _form(request, visit, order, values, status, [visit.reason])
@@ -73,9 +66,7 @@ def cancel_order(visit: Operator, uid: Field) -> Response:
 
 
 def _given(values: Values, *, changing: bool) -> dict[str, Any]:
-    """Only what the person typed or altered, so a change that the hospital sent meanwhile is kept."""
-    names = _ORDER if changing else _PATIENT + _ORDER
-    given: dict[str, Any] = {n: values[n] for n in names if values.get(n, "") != values.get(f"was_{n}", "")}
+    given = altered(values, _ORDER if changing else _PATIENT + _ORDER)
     if "stations" in given:
         given["stations"] = [title.strip() for title in given["stations"].split(",") if title.strip()]
     return given | ({"step_id": values["step"]} if values.get("step") else {})
@@ -99,12 +90,6 @@ def _values_of(order: Order, step_id: str) -> Values:
         "reason": text(order.attributes, "ReasonForTheRequestedProcedure"),
         "protocol_code": text(first_item(item, "ScheduledProtocolCodeSequence"), "CodeValue"),
     }
-
-
-def _problem(error: Any) -> str:
-    unfit = error["type"] == "string_pattern_mismatch"
-    cause = "it is too long, or holds a character that DICOM does not allow here" if unfit else error["msg"]
-    return f"{label(str(error['loc'][0]))}: {cause.removeprefix('Value error, ')}"
 
 
 def _form(

@@ -23,6 +23,7 @@ from cardiobus_console.pages.parameters import PAGE_SIZE
 from cardiobus_console.visit import Visit, visit_of
 
 _COUNT_SECONDS = 0.5
+_USUAL_MODALITIES = ("ECG", "HD", "EPS", "XA", "US")
 
 
 class Confirmation(StrEnum):
@@ -32,6 +33,7 @@ class Confirmation(StrEnum):
     CLEARED = "The room is empty."
     SAVED = "The order is saved."
     CANCELLED = "The order is cancelled."
+    UPDATED = "The patient's details are saved."
     CLOSED = "The step is closed."
     CORRECTED = "The study is corrected. The correction can be undone on the study's page."
     UNDONE = "The correction is undone."
@@ -105,7 +107,9 @@ _environment = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_environment.globals.update(links=links, csrf=_csrf, here=_here, page_size=PAGE_SIZE)
+_environment.globals.update(
+    links=links, csrf=_csrf, here=_here, page_size=PAGE_SIZE, usual_modalities=_USUAL_MODALITIES
+)
 _environment.filters.update(
     when=_when,
     person=wording.person,

@@ -11,6 +11,7 @@ from cardiobus_console.pages import (
     hl7,
     lists,
     orders,
+    patient_details,
     queues,
     records,
     today,
@@ -19,6 +20,9 @@ from cardiobus_console.pages import (
 
 
 def install(app: FastAPI) -> None:
-    for part in (today, lists, orders, records, viewers, devices, attention, hl7, queues, audit, api_docs):
+    clinical = (today, lists, orders, records, patient_details, viewers, attention)
+    for part in (*clinical, devices, hl7, queues, audit, api_docs):
         app.include_router(part.router, include_in_schema=False)
+    # The font of the printed ECG, so that pages look the same on every workstation.
+    app.mount("/static/fonts", StaticFiles(packages=[("font_roboto", "files")]))
     app.mount("/static", StaticFiles(packages=[("cardiobus_console", "static")]))

@@ -101,7 +101,7 @@ def of_messages(messages: Iterable[Hl7Entry]) -> Iterator[Moment]:
 
 def of_deliveries(deliveries: Iterable[Hl7Delivery]) -> Iterator[Moment]:
     for each in deliveries:
-        what = f"Status {each.subject}" if each.kind is Report.STATUS else label(each.kind)
+        what = f"Status “{each.subject}”" if each.kind is Report.STATUS else label(each.kind)
         what += "" if each.purpose is Purpose.NEW else f" ({each.purpose})"
         if each.state is DeliveryState.ACKNOWLEDGED:
             yield Moment(each.tried_at or each.queued_at, f"{what} reported to {each.receiver}", tone="good")

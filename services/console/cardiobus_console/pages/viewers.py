@@ -63,13 +63,20 @@ def _waveform(visit: Visit, shown: InstanceDetails, layout: Layout, beside: str)
     earlier = _earlier_ecgs(visit, shown)
     # Chosen from the patient's own list, so no address can put a stranger's ECG beside this one.
     chosen = [each for each in earlier if each.sop_instance_uid == beside] if beside else earlier
+    previous, before, fault = next(iter(chosen), None), None, ""
+    try:
+        before = previous and load(visit, previous.sop_instance_uid).findings
+    except (Refused, Unavailable) as error:
+        fault = str(error)
     return {
         "layout": layout,
         "titles": page_titles(recording, layout),
         "findings": recording.findings,
-        "measurements": measurement_lines(recording.findings),
+        "measurement_lines": measurement_lines,
         "earlier": earlier,
-        "previous": next(iter(chosen), None),
+        "previous": previous,
+        "previous_findings": before,
+        "previous_fault": fault,
     }
 
 

@@ -2,6 +2,7 @@
 
 const REFRESH_MS = 3000;
 const PATIENCE_MS = 15000;
+const CONFIRMATION_MS = 10000;
 const status = document.getElementById("pulse");
 // What the server last sent for each live region; the region itself changes as people use it.
 const sent = new Map([...document.querySelectorAll("[data-live]")].map((part) => [part.id, part.innerHTML]));
@@ -87,6 +88,24 @@ async function stayFresh() {
 if (document.querySelector("main [data-live]")) {
   report("Live");
   setTimeout(stayFresh, REFRESH_MS);
+}
+
+// A confirmation is about a moment. It must not outlast it on a live page, or come back with a reload.
+const confirmation = document.getElementById("confirmation");
+if (confirmation) {
+  const address = new URL(location);
+  address.searchParams.delete("done");
+  history.replaceState(null, "", address);
+  setTimeout(() => confirmation.remove(), CONFIRMATION_MS);
+}
+
+// Not while the arrow keys move through a closed list, where each step counts as a change.
+let browsing = false;
+for (const form of document.querySelectorAll("form[data-at-once]")) {
+  form.addEventListener("pointerdown", () => (browsing = false));
+  form.addEventListener("keydown", (event) => (browsing = event.key !== "Enter"));
+  form.addEventListener("keyup", (event) => event.key === "Enter" && form.requestSubmit());
+  form.addEventListener("change", () => browsing || form.requestSubmit());
 }
 
 addEventListener("pointerdown", () => (pointerDown = true));

@@ -110,6 +110,7 @@ def _view(order: Order, recorded: list[sa.Row[Any]]) -> messages.Order:
         modality=planned[0].modality,
         start=planned[0].start,
         room=order.room,
+        priority=text(order.attributes, "RequestedProcedurePriority"),
         steps=planned,
         flags=order.flags,
         objects=sum(row.objects for row in recorded),
