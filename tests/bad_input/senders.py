@@ -14,7 +14,9 @@ def connect(port):
 
 
 def answers(connection, seconds=0):
-    return bool(select.select([connection], [], [], seconds)[0])
+    poll = select.poll()
+    poll.register(connection, select.POLLIN)
+    return bool(poll.poll(seconds * 1000))
 
 
 def pour(connection, pieces):

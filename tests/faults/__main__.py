@@ -13,7 +13,7 @@ from tests.faults.faults import FAULTS, deal
 from tests.faults.sabotage import SABOTAGES, scratch_copy
 from tests.faults.soak import RECOVERY_SECONDS, soak
 
-PROBLEMS_SHOWN = 40
+PROBLEMS_SHOWN = 200
 
 
 def main():
