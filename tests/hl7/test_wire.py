@@ -1,5 +1,7 @@
 """Frames, character sets, delimiters, escapes and acknowledgements."""
 
+import gc
+import weakref
 from datetime import UTC, datetime
 
 import hl7
@@ -10,10 +12,12 @@ from hypothesis import strategies as st
 from cardiobus.hl7 import parsing, writing
 from cardiobus.hl7.errors import Condition, Hl7Error
 from cardiobus.messages.hl7 import Hl7Outcome, Hl7Verdict
+from cardiobus.settings import Settings
 from cardiobus.settings.hl7 import Hl7Settings
 from cardiobus_hl7_gateway import acknowledging
 from cardiobus_hl7_gateway.acknowledging import Result
 from cardiobus_hl7_gateway.mllp import Frame, FrameReader
+from cardiobus_worklist.feed import intake, reading
 from tests.hl7.hospital import field, frame, message, pid
 
 
@@ -168,3 +172,16 @@ def test_an_error_is_stated_in_the_senders_version(version, kind, error):
     )
     assert [field(answer, "MSH", n) for n in (3, 5, 6, 9, 12)] == ["CVIS", "HIS", "GENERAL", kind, version]
     assert (str(answer.segment("MSA")), str(answer.segment("ERR"))) == ("MSA|AE|N1|PID-3 is empty", error)
+
+
+@pytest.mark.parametrize("data", [b"junk", b"MSH|^~\\&|\x81\x8d", b"MSH|^~\\&|||||||ORM^O01|1|P|2.5"])
+def test_a_failed_message_is_freed_without_the_collector(data):
+    gc.disable()
+    try:
+        failed = reading.read(data, "", Settings())
+        assert intake.apply(failed, work=None)[0].outcome == "failed"
+        seen = weakref.ref(failed)
+        del failed
+        assert seen() is None
+    finally:
+        gc.enable()

@@ -41,10 +41,12 @@ def take_in(reading: Reading, work: UnitOfWork) -> tuple[Hl7Verdict, set[Effect]
 
 
 def apply(reading: Reading, work: UnitOfWork) -> tuple[Hl7Verdict, set[Effect]]:
+    if reading.error:
+        return _failed(reading, reading.error), set()
     try:
         applied = _apply_all(reading, work)
     except Hl7Error as error:
-        return Hl7Verdict.of(error).model_copy(update={"patients": reading.patients}), set()
+        return _failed(reading, error), set()
     verdict = Hl7Verdict(
         outcome=Hl7Outcome.APPLIED if applied else Hl7Outcome.IGNORED,
         reason="; ".join(reading.remarks)[:_LONGEST_REASON],
@@ -54,9 +56,11 @@ def apply(reading: Reading, work: UnitOfWork) -> tuple[Hl7Verdict, set[Effect]]:
     return verdict, {one.outcome for one in applied}
 
 
+def _failed(reading: Reading, error: Hl7Error) -> Hl7Verdict:
+    return Hl7Verdict.of(error).model_copy(update={"patients": reading.patients})
+
+
 def _apply_all(reading: Reading, work: UnitOfWork) -> list[Applied]:
-    if reading.error:
-        raise reading.error
     source = f"HL7 from {reading.sender or reading.address or 'a file'}"
     wanted = reading.translation.changes
     applied: list[Applied] = []

@@ -46,6 +46,8 @@ def read(data: bytes, address: str, settings: Settings) -> Reading:
         reading.patients = patients.named_in(message, context)
         reading.translation = translate(message, context)
     except Hl7Error as error:
+        # A traceback would make a cycle, and keep a message of many megabytes until the collector comes by.
+        error.__traceback__ = error.__context__ = error.__cause__ = None
         reading.error = error
     except Exception as error:
         reading.error = unexpected(error)
