@@ -14,6 +14,7 @@ from pydicom.pixels import apply_color_lut
 from tests.archive import peers
 from tests.archive.peers import files_on_disk, upload, url_of, web
 from tests.archive.samples import changed, content, file_bytes, fresh, make_object, read, sample
+from tests.bad_input import http, senders
 from tests.support.waiting import eventually
 
 CONFIG = peers.CONFIG
@@ -186,6 +187,12 @@ def raw_upload(system, length):
     )
     connection.sendall(f"{head}Content-Type: application/dicom\r\nContent-Length: {length}\r\n\r\n".encode())
     return connection
+
+
+def test_an_upload_without_its_boundary_is_refused_before_its_end(system):
+    with senders.connect(system.http_port) as connection:
+        connection.sendall(http.head(http.STOW, http.MULTIPART, 10**9) + b"x" * 1_100_000)
+        assert senders.heard(connection).startswith("HTTP/1.1 400")
 
 
 def test_a_huge_upload_is_refused_before_it_is_read(system):

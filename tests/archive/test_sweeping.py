@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from cardiobus.errors import Refused
 from cardiobus.messages.archive import StoreInstance
 from cardiobus.messages.parties import Caller
 from cardiobus_archive.care import sweeping
@@ -15,16 +16,19 @@ def archive(tmp_path_factory):
         yield service
 
 
-def stored(archive, dataset):
-    file = received(archive, file_bytes(dataset))
-    request = StoreInstance(
+def request_for(dataset, file):
+    return StoreInstance(
         caller=Caller(ae_title="CART", address=""),
         sop_class_uid=dataset.SOPClassUID,
         sop_instance_uid=dataset.SOPInstanceUID,
         transfer_syntax=dataset.file_meta.TransferSyntaxUID,
         file=file,
     )
-    handle(archive, request)
+
+
+def stored(archive, dataset):
+    file = received(archive, file_bytes(dataset))
+    handle(archive, request_for(dataset, file))
     return aged(archive.settings.data_dir / file.path)
 
 
@@ -68,3 +72,11 @@ def test_the_only_whole_copy_stays(archive, harm):
     kept.write_bytes(kept.read_bytes()[:-1] + b"\xee") if harm == "damaged" else kept.unlink()
     sweep(archive)
     assert spare.exists()
+
+
+def test_a_refused_file_goes_although_its_sender_has_stopped_waiting(archive):
+    dataset = make_object()
+    file = received(archive, file_bytes(dataset)[:-3])
+    with pytest.raises(Refused, match="cut short"):
+        handle(archive, request_for(dataset, file))
+    assert not (archive.settings.data_dir / file.path).exists()

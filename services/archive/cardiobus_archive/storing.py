@@ -55,7 +55,13 @@ def store(request: StoreInstance, work: UnitOfWork) -> InstanceAccepted:
     if reserve.is_reached(work.settings) and not residence.is_indexed(work, request.file.path):
         raise Refused("The disk is full, but for its reserve", status=statuses.OUT_OF_RESOURCES)
     path = work.settings.data_dir / request.file.path
-    description = _checked(request, work)
+    try:
+        description = _checked(request, work)
+    except Refused:
+        # A large file may take longer to judge than its sender waits, and then nobody else removes it.
+        if not residence.is_indexed(work, request.file.path):
+            path.unlink(missing_ok=True)
+        raise
     outcome = admit(work, Arrival(description, request.file, request.caller.ae_title, clock.now()))
     if outcome is not StoreOutcome.STORED:
         spare = not residence.is_indexed(work, request.file.path)

@@ -91,7 +91,8 @@ class Upload:
             self._parser.write(data)
         except MultipartParseError:
             raise HTTPException(400, "The body does not follow its multipart boundary") from None
-        if last and not (self._ended and self.results):
+        # Until the last, each piece is a megabyte: far more than comes before any first part.
+        if not (self._receipt or self.results) or (last and not self._ended):
             raise HTTPException(400, "The body has no part, or ends before its closing boundary")
 
     def _part_data(self, data: bytes, start: int, end: int) -> None:
