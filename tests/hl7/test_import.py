@@ -9,6 +9,9 @@ from tests.hl7 import CONFIG  # noqa: F401
 from tests.hl7.hospital import accepted, logged, order, orders_of, unique
 from tests.support.samples import run_tool, sample
 
+# The command reads the files, so only the dry run's rolling back depends on the database.
+on_one_bus = pytest.mark.parametrize("bus", ["local"], indirect=True)
+
 
 def imported(system, *arguments):
     result = system.cli("orders", "import", "--json", *arguments, check=False)
@@ -31,6 +34,7 @@ def write_item(file, patient_id, step_id, **keywords):
     dcmwrite(file, item, implicit_vr=False, little_endian=True)
 
 
+@on_one_bus
 def test_a_folder_of_dcmtk_files_is_imported_once(system, tmp_path):
     for dump in sample("worklist").glob("dcmtk_wklist*.dump"):
         run_tool("dump2dcm", "-g", dump, tmp_path / f"{dump.stem}.wl")
@@ -44,6 +48,7 @@ def test_a_folder_of_dcmtk_files_is_imported_once(system, tmp_path):
     assert all(kept in answer for kept in ("METASTASIS", "BARIUMSULFAT", "AA32\\AA33"))
 
 
+@on_one_bus
 def test_files_of_one_study_are_its_steps_and_a_broken_one_is_named(system, tmp_path):
     patient = unique()
     for step in "AB":
@@ -82,6 +87,7 @@ def test_a_sheet_is_tried_dry_and_then_imported(system, tmp_path):
     assert found["steps"][0]["stations"] == ["STRESS1"]
 
 
+@on_one_bus
 @pytest.mark.parametrize("dry_run", [False, True])
 def test_a_file_of_hl7_goes_the_way_of_the_feed(system, tmp_path, dry_run):
     patient, placer = unique(), unique()

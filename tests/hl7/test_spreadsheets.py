@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pydicom import Dataset, dcmwrite
 
 from cardiobus.dicom.attributes import first_item, items, text
 from cardiobus_cli.importing import files, joining
@@ -193,6 +194,20 @@ def test_a_patient_called_sum_is_no_total(read):
     assert values(read("Surname,MRN,Modality\nSum,7,ECG\nSum,1,"), "PatientID", "PatientName") == [
         ("7", "Sum")
     ]
+
+
+@pytest.mark.parametrize(("implicit", "little"), [(True, True), (False, True), (False, False)])
+def test_a_bare_worklist_item_may_begin_with_the_patient(read, implicit, little):
+    item, file = Dataset(), io.BytesIO()
+    item.update({"PatientName": "Example^Erika", "PatientID": "7"})
+    dcmwrite(file, item, implicit_vr=implicit, little_endian=little)
+    assert values(read(file.getvalue()), "PatientID", "PatientName") == [("7", "Example^Erika")]
+
+
+def test_an_id_saved_as_a_decimal_is_refused_and_a_curly_apostrophe_is_plain(read):
+    decimal, curly = read("MRN,Surname\n4711.0,Example\n4712,O\u2019Example")
+    assert "4711.0 was saved as a decimal" in decimal.reason
+    assert values([curly], "PatientName") == [("O'Example",)]
 
 
 def test_a_guessed_encoding_is_said_and_can_be_named(read):

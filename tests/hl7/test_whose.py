@@ -291,3 +291,11 @@ def test_cancelling_an_unknown_step_cancels_no_other(desk):
     study = feed(desk, of_steps("NW", "S1", "S2"))
     assert "has no step 'S3', only S1, S2" in answer(desk, of_steps("CA", "S3")).reason
     assert shown(desk, study).status == "scheduled"
+
+
+def test_a_step_that_is_moved_past_its_end_loses_the_end(desk):
+    patient, placer = unique(), unique()
+    feed(desk, order(patient, placer, start="203001020900^203001021000"))
+    moved = shown(desk, feed(desk, order(patient, placer, "XO", start="203001030900")))
+    step = first_item(moved.attributes, "ScheduledProcedureStepSequence")
+    assert (moved.start, text(step, "ScheduledProcedureStepEndDate")) == ("2030-01-03T09:00:00", "")

@@ -29,7 +29,12 @@ _ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d+")
 _SPREADSHEET_ERROR = re.compile(r"#(REF!|VALUE!|NAME\?|DIV/0!|NUM!|WERT!|BEZUG!|##+)")
 _NOTHING = ("#N/A", "#NV", "N/A", "n/a", "NULL", "NaN", "-", "–", "—")
 _SEVERAL = ("Allergies", "MedicalAlerts", "ScheduledStationAETitle")
-_IDENTIFIERS = ("ID", "Number", "NumberImagingServiceRequest", "code", "protocol")
+_NUMBERS = ("ID", "Number", "NumberImagingServiceRequest")
+_IDENTIFIERS = (*_NUMBERS, "code", "protocol")
+# 4711.0 would be another patient than 4711.
+_DECIMAL = re.compile(r"\d+[.,]0+")
+# What word processors put for the apostrophe and the hyphen that someone will type at a device.
+_TYPOGRAPHY = str.maketrans("\u2018\u2019\u2010\u2011\u2013", "''---")
 
 
 def is_empty(cell: str, column: Column) -> bool:
@@ -41,6 +46,10 @@ def value(cell: str, column: Column, calendar: Calendar) -> str | list[str]:
     meaning = column.meaning
     if _SPREADSHEET_ERROR.fullmatch(cell):
         raise ValueError(f"holds the spreadsheet's error {cell[:20]}")
+    if meaning.endswith(_NUMBERS) and _DECIMAL.fullmatch(cell):
+        raise ValueError(f"{cell[:40]} was saved as a decimal; format the column as text and save it again")
+    if meaning.lower().endswith("name"):
+        cell = cell.translate(_TYPOGRAPHY)
     if meaning.endswith(_IDENTIFIERS):
         return _identifier(cell)
     if meaning in (*_WORDS, "PatientWeight", "PatientSize", "Modality"):

@@ -5,15 +5,18 @@ import io
 from cardiobus.dicom import codec
 from cardiobus.dicom.attributes import has, text
 from cardiobus.dicom.elements import MalformedObject
-from cardiobus.dicom.part10 import read_meta
+from cardiobus.dicom.part10 import FileMeta, read_meta, syntax_of
 from cardiobus.messages.importing import LARGEST_ITEM_BYTES, ImportItem
 from cardiobus.messages.orders import OrderAction, OrderChange
 from cardiobus.messages.parties import PatientKey
 from cardiobus_cli.importing.findings import Entry
 
+# Unlike a recorded object, an item needs nothing of group 0008.
+_BEGINS_WITH_PATIENT = (b"\x10\x00", b"\x00\x10")
+
 
 def looks_like(data: bytes) -> bool:
-    return data[128:132] == b"DICM" or data[:2] in (b"\x08\x00", b"\x02\x00")
+    return data[128:132] == b"DICM" or data[:2] in (b"\x08\x00", b"\x02\x00", *_BEGINS_WITH_PATIENT)
 
 
 def read(name: str, data: bytes) -> Entry:
@@ -21,7 +24,8 @@ def read(name: str, data: bytes) -> Entry:
     if len(data) > LARGEST_ITEM_BYTES:
         raise ValueError(f"it is larger than {LARGEST_ITEM_BYTES >> 20} MiB, so it is no worklist item")
     try:
-        meta = read_meta(io.BytesIO(data))
+        is_bare = data[:2] in _BEGINS_WITH_PATIENT and data[128:132] != b"DICM"
+        meta = FileMeta(syntax_of(data[:6])) if is_bare else read_meta(io.BytesIO(data))
         attributes = codec.decode(data[meta.dataset_offset :], meta.transfer_syntax)
     except (MalformedObject, ValueError) as error:
         hint = "; convert a text dump with dump2dcm" if data.lstrip()[:1] in (b"(", b"#") else ""

@@ -68,7 +68,7 @@ def read_meta(file: BinaryIO) -> FileMeta:
         offset = walker.end_of(span)
     if not offset and first[:2] not in (b"\x08\x00", b"\x00\x08"):
         raise NotDicom("Not a DICOM file")
-    syntax = found.pop("transfer_syntax", "") or _syntax_of(first)
+    syntax = found.pop("transfer_syntax", "") or syntax_of(first)
     return FileMeta(syntax, dataset_offset=offset, **found)
 
 
@@ -127,7 +127,8 @@ def _peek(file: BinaryIO, offset: int) -> bytes:
     return file.read(6)
 
 
-def _syntax_of(first_element: bytes) -> str:
+def syntax_of(first_element: bytes) -> str:
+    """Of a dataset without file meta information, from its first six bytes."""
     if not first_element[4:6].isalpha():
         return uid.ImplicitVRLittleEndian
     return uid.ExplicitVRLittleEndian if first_element[0] else uid.ExplicitVRBigEndian

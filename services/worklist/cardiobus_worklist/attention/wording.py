@@ -64,9 +64,8 @@ def _conflicts(strange: list[Attributes], known: Attributes) -> list[str]:
 def _recorded(recording: Recording) -> str:
     modality = text(recording.attributes, "Modality")
     study = f"{modality} study".strip()
-    now, then = entries.label(recording.corrected), entries.label(recording.attributes)
-    whose = now if now == then else f"{now}, recorded as {then},"
-    return f"The {study} of {whose} from {recording.device or 'an upload'}"
+    whose = entries.label(recording.attributes)
+    return f"The {study} recorded as {whose} from {recording.device or 'an upload'}"
 
 
 def _shown(patient: Attributes, keyword: str) -> str:

@@ -13,7 +13,9 @@ NO_MODALITY = "no modality"
 
 _STEP_ID = "ScheduledProcedureStepID"
 _IDENTIFIERS = ("StudyInstanceUID", "AccessionNumber", "RequestedProcedureID")
-_NEVER_CLEARED = (_STEP_ID, "Modality", "ScheduledProcedureStepStartDate")
+_START = "ScheduledProcedureStepStartDate"
+_END = ("ScheduledProcedureStepEndDate", "ScheduledProcedureStepEndTime")
+_NEVER_CLEARED = (_STEP_ID, "Modality", _START)
 _LOCATION = "ScheduledProcedureStepLocation"
 _STEPS = "ScheduledProcedureStepSequence"
 _ASKED = {OrderAction.CANCEL: OrderStatus.CANCELLED, OrderAction.DISCONTINUE: OrderStatus.DISCONTINUED}
@@ -110,6 +112,10 @@ def _edit_steps(
         step.attributes = entries.complete_step(
             entries.without(step.attributes, forgotten) | entries.without(attributes, cleared), local_now
         )
+        if not has(attributes, _END[0]) and "" < text(step.attributes, _END[0]) < text(
+            step.attributes, _START
+        ):
+            step.attributes = entries.without(step.attributes, set(map(tag_of, _END)))
         edited.append(step)
         step.id_made = step.id_made and not step_id
     if len(order.steps) > entries.MOST_STEPS:
