@@ -10,10 +10,11 @@ from cardiobus.messages.archive import Instance, InstanceStored, StoredFile
 from cardiobus.messages.attention import ListAttention
 from cardiobus.messages.hl7 import FetchHl7Report, ListHl7Deliveries, ReceiveHl7, RecordHl7Delivery
 from cardiobus.messages.identity import AssignStudy, ListCorrections, UndoCorrection
-from cardiobus.messages.orders import GetOrder, ListOrders, OrderChange
+from cardiobus.messages.orders import Applied, GetOrder, ListOrders, OrderChange
 from cardiobus.messages.parties import PatientKey
+from cardiobus.messages.steps import StepStatus
 from tests.hl7.hospital import message, order, pid, segment, unique
-from tests.worklist.desk import open_desk
+from tests.worklist.desk import open_desk, step_events
 
 HL7 = {
     "procedures": [
@@ -204,6 +205,30 @@ def test_what_joins_a_study_after_it_left_its_order_is_shown_and_not_reported(de
     assert (doubts(desk, spoiled), delivered(desk, right)) == ({"patient-mismatch"}, [("withdrawal", really)])
     desk.handle(link)
     assert (doubts(desk, spoiled), delivered(desk, right)) == (set(), [("new", really)] * 2)
+
+
+def test_an_unannounced_object_after_a_wrong_entry_is_kept_apart_from_the_right_patients(desk):
+    patient = unique()
+    study = feed(desk, order(patient, unique()))
+    ordered = Applied(outcome="created", patient=PatientKey(id=patient), study_instance_uid=study)
+    ended = step_events(ordered, "CART", 0, **ERIKA)[1]
+    reason = build(PerformedProcedureStepDiscontinuationReasonCodeSequence=[build(CodeValue="110514")])
+    desk.handle(
+        ended.model_copy(update={"status": StepStatus.DISCONTINUED, "attributes": ended.attributes | reason})
+    )
+    store(desk, patient, ERIKA, study)
+    again = shown(desk, study)
+    assert (again.study_instance_uid != study, again.status) == (True, "scheduled")
+    assert (doubts(desk, study), delivered(desk, study)) == ({"wrong-worklist-entry"}, [])
+
+
+def test_an_order_shows_the_survivors_allergies_while_the_merge_stands(desk):
+    prior, survivor = unique(), unique()
+    study = feed(desk, message("ADT^A04", pid(survivor), "AL1|1||^Iodine"), order(prior, unique()))
+    feed(desk, merge(prior, pid(survivor)))
+    assert text(shown(desk, study).attributes, "Allergies") == "Iodine"
+    undo_merge(desk, prior)
+    assert text(shown(desk, study).attributes, "Allergies") == ""
 
 
 def test_an_emergency_study_takes_late_objects_but_no_other_person(desk):

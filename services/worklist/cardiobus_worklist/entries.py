@@ -66,7 +66,8 @@ def key_attributes(key: PatientKey) -> Attributes:
 
 def entry(patient: Attributes, order: Attributes, steps: list[Attributes]) -> Attributes:
     """A whole worklist item. Patient's Name is type 1, so a patient without one goes by their ID."""
-    whole = order | {tag: patient[tag] for tag in IDENTITY if tag in patient}
+    # An order that came with a merge, or before the allergy was known, must still warn of it.
+    whole = pick(patient, ["Allergies"]) | order | {tag: patient[tag] for tag in IDENTITY if tag in patient}
     whole[STEPS] = {"vr": "SQ", "Value": steps}
     if not text(whole, "PatientName"):
         whole |= build(PatientName=text(whole, "PatientID"))

@@ -41,6 +41,7 @@ def on_instance_stored(event: InstanceStored, work: UnitOfWork) -> None:
     elif is_new:
         recordings.save(work, recording)
     if known and is_new:
+        assigning.note_leftover(work, recording, event.device)
         overdue.object_arrived(work, recording.row)
 
 

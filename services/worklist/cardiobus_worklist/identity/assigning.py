@@ -75,6 +75,17 @@ def free_order(work: UnitOfWork, stranger: Recording) -> None:
         records.reissue(work, order)
 
 
+def note_leftover(work: UnitOfWork, recording: Recording, device: str) -> None:
+    """An object that follows its device's "incorrect worklist entry" is the stranger's too."""
+    own = (performed.c.recording == recording.row, performed.c.device == device)
+    last = work.first(sa.select(performed).where(*own).order_by(performed.c.started_at.desc()).limit(1))
+    if last and last.wrong_entry and not last.left_something:
+        this = performed.update().where(*own, performed.c.instance_uid == last.instance_uid)
+        work.execute(this.values(left_something=True))
+        ownership.review(work, recording)
+        free_order(work, recording)
+
+
 def undo(request: UndoCorrection, work: UnitOfWork) -> Correction:
     take_turn(work)
     row = journal.row_of(work, request.id)
