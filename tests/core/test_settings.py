@@ -29,6 +29,9 @@ def file(tmp_path, monkeypatch):
         ("timezone = 'Mars/Olympus'", "timezone: not a known time zone"),
         ("[mpps]\nforward_to = ['RIS']", "mpps.forward_to: RIS needs"),
         ("[dicom\n", "line 1"),
+        ("[dicom]\nport =\u00a0104", "line 2.*no-break"),
+        ("timezone = \u201cUTC\u201d", "curly quotes"),
+        ('data_dir = "D:\\cardiobus"', "single quotes"),
         ("[dicom]\nport = true", "dicom.port: write a number"),
         ("[devices.A]\nhost = '192.0.2.7:104'", "devices.A.host: write a host name or an IP address alone"),
         ("[devices.A]\nhost = '192.0.2'", "devices.A.host"),
@@ -38,7 +41,7 @@ def file(tmp_path, monkeypatch):
     ],
 )
 def test_a_wrong_setting_is_named(file, text, named):
-    file.write_text(text)
+    file.write_text(text, encoding="utf-8")
 
     with pytest.raises(BadSettings, match=named):
         load(file)
@@ -88,6 +91,23 @@ def test_a_misspelt_variable_is_named(file, monkeypatch):
 
     with pytest.raises(BadSettings, match=r"dicom\.prot"):
         load(None)
+
+
+@pytest.mark.parametrize(
+    ("given", "meant"),
+    [("DICOM_PORT", "DICOM__PORT"), ("DATABASE_URI", "DATABASE_URL"), ("DATADIR", "DATA_DIR")],
+)
+def test_a_variable_that_nearly_names_a_setting_is_not_ignored(file, monkeypatch, given, meant):
+    monkeypatch.setenv(f"CARDIOBUS_{given}", "1")
+    with pytest.raises(BadSettings, match=f"{given}: unknown variable; did you mean CARDIOBUS_{meant}"):
+        load(None)
+
+
+def test_other_programs_variables_with_our_prefix_are_left_alone(file, monkeypatch):
+    monkeypatch.setenv("CARDIOBUS_DICOM_PORT", "tcp://192.0.2.7:104")
+    monkeypatch.setenv("CARDIOBUS_DICOM_SERVICE_PORT", "104")
+    monkeypatch.setenv("CARDIOBUS_TEST_BROKER_URL", "amqp://localhost")
+    assert load(None).dicom.port == 11112
 
 
 def test_a_relative_path_starts_at_the_file(file):

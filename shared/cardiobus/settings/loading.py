@@ -4,6 +4,7 @@ import codecs
 import difflib
 import logging
 import os
+import re
 import time
 import tomllib
 from pathlib import Path
@@ -17,6 +18,13 @@ from cardiobus.settings import Settings
 
 DEFAULT_FILE = Path("cardiobus.toml")
 PREFIX = "CARDIOBUS_"
+
+# What is hard to see in a line that is not TOML.
+_SLIPS = {
+    r"[\u00a0\u2000-\u200b\u202f\u3000]": "the line holds a no-break or invisible space, so type it again",
+    r"[\u2018-\u201e]": "the line holds curly quotes, where straight ones are needed",
+    r'"[^"]*\\': "put a value with a backslash in single quotes",
+}
 
 log = logging.getLogger(__name__)
 
@@ -90,14 +98,21 @@ class LiveSettings:
 
 def _read(file: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(_decode(file.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
+        text = _decode(file.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
+        return tomllib.loads(text)
     except OSError as error:
         raise BadSettings(f"Cannot read {file}: {error.strerror}") from None
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
         raise BadSettings(f"{file} is not UTF-8 text (line {line}); save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
-        raise BadSettings(f"{file} is not valid TOML: {error}") from None
+        raise BadSettings(f"{file} is not valid TOML: {error}{_likely_cause(text, error)}") from None
+
+
+def _likely_cause(text: str, error: tomllib.TOMLDecodeError) -> str:
+    found = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    return next((f"; {cause}" for pattern, cause in _SLIPS.items() if re.search(pattern, line)), "")
 
 
 def _decode(saved: bytes) -> str:
@@ -111,12 +126,30 @@ def _environment() -> dict[str, Any]:
 
     if not any(name.upper().startswith(PREFIX) for name in os.environ):
         return {}
+    _refuse_near_misses()
     try:
         return EnvSettingsSource(
             FromEnvironment, env_prefix=PREFIX, env_nested_delimiter="__", env_ignore_empty=True
         )()
     except SettingsError as error:
         raise BadSettings(f"Wrong settings in the environment: {error}") from None
+
+
+def _refuse_near_misses() -> None:
+    """Other variables with our prefix may be anyone's, but one that nearly names a setting was meant to."""
+    known = []
+    for key, field in Settings.model_fields.items():
+        section = section_in(field.annotation)
+        known += [key, *(f"{key}__{inner}" for inner in (section.model_fields if section else ()))]
+    for name, value in os.environ.items():
+        key = name.lower().removeprefix(PREFIX.lower())
+        # Kubernetes makes NAME_PORT=tcp://... for every service.
+        is_ours = key != name.lower() and value and not value.startswith("tcp://")
+        if not is_ours or key.partition("__")[0] in Settings.model_fields:
+            continue
+        for meant in difflib.get_close_matches(key, known, n=1, cutoff=0.9):
+            problem = f"{name}: unknown variable; did you mean {PREFIX}{meant.upper()}?"
+            raise BadSettings(f"Wrong settings in the environment:\n  {problem}")
 
 
 def _overlay(base: dict[str, Any], changes: dict[str, Any], section: str = "") -> dict[str, Any]:
