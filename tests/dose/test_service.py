@@ -266,3 +266,24 @@ def test_dose_moved_to_another_patient_comes_back_on_undo(system):
 
     case.dose(patient_id=case.patient_id, patient_name="Example^Dora")
     assert cumulative(system, other)["dap_gy_cm2"] is None
+
+
+def test_dose_of_two_ids_in_one_study_is_announced_once_after_their_merge(system):
+    known, unknown = Case(system), Case(system)
+    unknown.uid, unknown.steps = known.uid, 1
+    for case in (known, unknown):
+        system.http.post(
+            "/api/patients", json={"patient_id": case.patient_id, "patient_name": "Example^Dora"}
+        )
+        case.step(dap(100))
+    known.dose(dap_gy_cm2=20)
+    merge = {"prior_id": unknown.patient_id, "survivor_id": known.patient_id}
+    assert system.http.post("/api/patients/merge", json=merge).is_success
+
+    def announced():
+        events = system.events("DoseChanged", study_instance_uid=known.uid)
+        return {
+            each["patient"]["id"]: each["dap_gy_cm2"] for each in sorted(events, key=lambda e: e["version"])
+        }
+
+    eventually(lambda: announced() == {known.patient_id: 20, unknown.patient_id: None})

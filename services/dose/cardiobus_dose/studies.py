@@ -76,14 +76,19 @@ def _summarise(work: UnitOfWork, study_uid: str) -> list[tuple[StudyTotals | Non
     )
     previous = {row.patient_key: StudyTotals.model_validate(row.content) for row in removed}
     changes = []
-    for patient, own in records.by_patient(found).items():
+    groups = records.by_patient(found)
+    regrouped = previous.keys() != {key(patient.id, patient.issuer) for patient in groups}
+    for patient, own in groups.items():
         dose = records.dose_of(study_uid, own, work.settings)
         _save(work, patient, dose)
         before = previous.get(key(patient.id, patient.issuer))
         totals = dose.model_dump(include={*HEADLINE, "source"})
-        if before is None or before.model_dump(include=set(totals)) != totals:
-            recorded = own[0].record.patient
+        if regrouped or before is None or before.model_dump(include=set(totals)) != totals:
+            recorded, *joined = dict.fromkeys(entry.record.patient for entry in own)
             work.emit(DoseChanged(study_instance_uid=study_uid, version=version, patient=recorded, **totals))
+            # Their share is in those totals now, and must not be reported beside them.
+            for other in joined:
+                work.emit(DoseChanged(study_instance_uid=study_uid, version=version, patient=other))
         changes.append((before, dose))
     return changes
 
