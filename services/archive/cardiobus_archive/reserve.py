@@ -5,7 +5,7 @@ import shutil
 from cardiobus.settings import Settings
 
 _USUAL_BYTES = 256_000_000
-_USUAL_SHARE = 0.02
+_USUAL_SHARE = 0.05
 
 
 def is_reached(settings: Settings) -> bool:

@@ -21,7 +21,7 @@ class ArchiveSettings(Section):
     reserve_megabytes: float | None = Field(
         default=None,
         ge=0,
-        description="With less free, new objects are refused. Unset: 256, or 2% of a small disk.",
+        description="With less free, new objects are refused. Unset: 256, or 5% of a small disk.",
     )
     cors_origins: list[Annotated[str, AfterValidator(_origin)]] = Field(
         default=[], description="Origins of web viewers that may call `/dicom-web` with a token."

@@ -29,6 +29,7 @@ _BATCH_OBJECTS = 50
 _BATCH_BYTES = 256 << 20
 _SLOWEST_BYTES_PER_SECOND = 500_000
 _WARNING = 0xB
+_NO_CONTEXT = 0x0122
 
 
 class Forwarder:
@@ -105,8 +106,7 @@ def _send(work: UnitOfWork, title: str, batch: Sequence[Record]) -> None:
         if isinstance(sent, str):
             copying.send_again(work, record, sent)
         elif status is None or (status and status >> 12 != _WARNING):
-            answer = "gave no answer" if status is None else f"answered {status:04X}"
-            copying.send_again(work, record, f"It {answer} to the C-STORE")
+            copying.send_again(work, record, _refusal(record, status))
         else:
             due_at = now if record.needs_commitment else None
             values = {"state": CopyState.SENT, "sent": sent.model_dump(mode="json"), "last_error": ""}
@@ -116,6 +116,12 @@ def _send(work: UnitOfWork, title: str, batch: Sequence[Record]) -> None:
     resent = questions.c.receipt.in_([record.id for record in taken]), questions.c.destination == title
     work.execute(questions.delete().where(*resent))
     copying.announce(work, Movement.FORWARDED, title, taken)
+
+
+def _refusal(record: Record, status: int | None) -> str:
+    if status == _NO_CONTEXT:
+        return f"It does not take class {record.sop_class_uid} in syntax {record.transfer_syntax}"
+    return "It gave no answer to the C-STORE" if status is None else f"The C-STORE failed with {status:04X}"
 
 
 def _recall_earlier_versions(work: UnitOfWork, batch: Sequence[Record]) -> None:

@@ -15,7 +15,7 @@ from cardiobus.errors import Unavailable
 from cardiobus.messages.longterm import CopyState, Movement, Purged, PurgeFiles
 from cardiobus.service import Service, UnitOfWork
 from cardiobus.settings.longterm import LongtermSettings
-from cardiobus_archive import filing, residence
+from cardiobus_archive import filing, reserve, residence
 from cardiobus_archive.longterm import copying, recalling
 from cardiobus_archive.longterm.copying import COPIED
 from cardiobus_archive.longterm.leasing import lease
@@ -26,6 +26,7 @@ from cardiobus_archive.tables import instances, studies
 _USUAL_GAP_PERCENT = 5
 _PAGE = 200
 _BATCH = 50
+_BEING_SENT = timedelta(minutes=1)
 _REQUEST_SECONDS = PurgeFiles.timeout_seconds - 60
 
 _other_copy, _other_version = copies.alias("other_copy"), instances.alias("other_version")
@@ -82,7 +83,7 @@ def purge(request: PurgeFiles, work: UnitOfWork) -> Purged:
         if work.stopping.is_set() or time.monotonic() > stop_at:
             break
     else:
-        removal.flush()
+        removal.finish()
     return Purged(
         objects=removal.objects,
         bytes=removal.size,
@@ -101,6 +102,7 @@ class _Removal:
     def __init__(self, work: UnitOfWork, dry_run: bool) -> None:
         self._work, self._dry_run = work, dry_run
         self._batch: list[Record] = []
+        self._too_large: list[Record] = []
         self._away: set[str] = set()
         self.objects = self.size = self.not_returned = 0
 
@@ -114,13 +116,21 @@ class _Removal:
             or record.destination != self._batch[0].destination
             or size > self._room()
         ):
-            self.flush()
-        if record.destination in self._away or record.size > self._room():
+            self._flush()
+        if record.destination in self._away:
             self.not_returned += 1
+        elif record.size > self._room():
+            self._too_large.append(record)
         else:
             self._batch.append(record)
 
-    def flush(self) -> None:
+    def finish(self) -> None:
+        self._flush()
+        if self._too_large and not (self.objects or self.not_returned):
+            # The disk is too full to read any back. One goes on the commitment alone, and makes the room.
+            self._remove(min(self._too_large, key=lambda record: record.size))
+
+    def _flush(self) -> None:
         work, batch, self._batch = self._work, self._batch, []
         if not batch:
             return
@@ -142,7 +152,7 @@ class _Removal:
         work.commit()
 
     def _room(self) -> int:
-        return shutil.disk_usage(self._work.settings.data_dir).free // 2
+        return shutil.disk_usage(self._work.settings.data_dir).free * 9 // 10
 
     def _remove(self, record: Record) -> None:
         if self._dry_run or _remove(self._work, record):
@@ -170,7 +180,9 @@ def _chosen(work: UnitOfWork, study_instance_uid: str, now: datetime) -> Iterato
     disk = shutil.disk_usage(work.settings.data_dir)
     excess = bytes_to_free(settings, disk.used, disk.free)
     days = settings.purge_after_days
-    not_just_recalled = sa.or_(copies.c.wanted_until.is_(None), copies.c.wanted_until < now)
+    # Recalled files must not keep new recordings out.
+    spared_until = now + recalling.WANTED - _BEING_SENT if reserve.is_reached(work.settings) else now
+    not_just_recalled = sa.or_(copies.c.wanted_until.is_(None), copies.c.wanted_until < spared_until)
     for record in _oldest_first(work, not_just_recalled):
         if excess <= 0 and (days is None or record.local_since > now - timedelta(days=days)):
             return

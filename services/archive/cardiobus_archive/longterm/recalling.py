@@ -24,7 +24,7 @@ from cardiobus_archive.tables import instances, studies
 
 log = logging.getLogger(__name__)
 
-_WANTED = timedelta(hours=1)
+WANTED = timedelta(hours=1)
 _BATCH = 200
 
 _LATEST_STUDIES = (
@@ -81,7 +81,7 @@ def fetch(work: UnitOfWork, records: Sequence[Record]) -> Unavailable | None:
     for record in records:
         copying.restore_from_note(work, record)
     held = copies.c.receipt.in_([record.id for record in records]), copies.c.sent.is_not(None)
-    work.execute(copies.update().where(*held).values(wanted_until=clock.now() + _WANTED))
+    work.execute(copies.update().where(*held).values(wanted_until=clock.now() + WANTED))
     sources = work.all(copies.select().where(*held).order_by(copies.c.state != CopyState.COMMITTED))
     for title in dict.fromkeys(source.destination for source in sources):
         sent = {s.receipt: Sent.model_validate(s.sent) for s in sources if s.destination == title}
