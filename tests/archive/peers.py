@@ -1,5 +1,6 @@
 """Talking to the archive as a device, a PACS and a web viewer would."""
 
+import socket
 from contextlib import contextmanager
 
 from dicomweb_client import DICOMwebClient
@@ -22,6 +23,11 @@ CONFIG = {
 }
 
 
+def _send_at_once(opened):
+    """Or pynetdicom waits for a delayed acknowledgement in the middle of each message."""
+    opened.dul.socket.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
 @contextmanager
 def association(system, contexts, title="TESTER", **options):
     ae = AE(title)
@@ -29,6 +35,7 @@ def association(system, contexts, title="TESTER", **options):
         ae.add_requested_context(*context)
     opened = ae.associate(system.host, system.dicom_port, ae_title=system.ae_title, **options)
     assert opened.is_established
+    _send_at_once(opened)
     try:
         yield opened
     finally:

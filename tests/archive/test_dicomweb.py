@@ -82,7 +82,7 @@ def test_search_reaches_into_sequences_and_answers_in_xml(system):
 
 @pytest.mark.parametrize("query", ["Nonsense=1", "StudyDate=soon", "PatientID.PatientID=1", "=1", "limit=0"])
 def test_a_bad_search_is_refused(system, query):
-    assert system.http.get(f"/dicom-web/studies?{query}").status_code in (400, 422)
+    assert system.http.get(f"/dicom-web/studies?{query}").status_code == 400
 
 
 def test_objects_come_in_the_syntax_asked_for(system):

@@ -89,6 +89,9 @@ def test_a_study_gathers_what_its_objects_say(system, kept):
         ({"StudyDate": "20240101-"}, ["later", "first"]),
         ({"StudyDate": "20240105-20240106", "StudyTime": "2300-0800"}, ["first"]),
         ({"ModalitiesInStudy": ["XA", "US"]}, ["first"]),
+        ({"Modality": "XA"}, ["first"]),
+        ({"SOPInstanceUID": "1.2.3"}, []),
+        ({"Modality": "", "SeriesInstanceUID": "*"}, ["later", "first", "namesake"]),
         ({"SOPClassesInStudy": ECG}, ["first"]),
         ({"IssuerOfPatientID": "SOUTH"}, ["namesake"]),
         ({"StudyDescription": "*angio*"}, ["first"]),
@@ -99,6 +102,11 @@ def test_a_study_gathers_what_its_objects_say(system, kept):
 def test_studies_match_by_the_worklists_rules_newest_first(system, kept, keys, names):
     answers = find(system, "STUDY", PatientID=kept.patient, StudyInstanceUID="", **keys)
     assert [a.StudyInstanceUID for a in answers] == [getattr(kept, name).StudyInstanceUID for name in names]
+
+
+def test_a_study_is_found_by_one_of_its_series(system, kept):
+    [answer] = find(system, "STUDY", StudyInstanceUID="", SeriesInstanceUID=kept.image.SeriesInstanceUID)
+    assert answer.StudyInstanceUID == kept.first.StudyInstanceUID
 
 
 def test_series_are_listed_once_with_their_counts(system, kept):

@@ -48,6 +48,8 @@ def move(system):
         yield move
 
 
+# No file crosses the bus, and `test_queries` retrieves on both.
+@pytest.mark.parametrize("bus", ["local"], indirect=True)
 def test_every_sample_comes_back_by_move_get_and_wado(system, move):
     client, checked = web(system), 0
     for syntax, objects in rounds():

@@ -46,7 +46,11 @@ def test_export_writes_a_folder_or_a_zip(system, tmp_path):
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == sorted(names)
     assert [content(read(tmp_path / "out" / name)) for name in names] == [content(image), content(odd)]
 
-    system.cli("archive", "export", image.StudyInstanceUID, tmp_path / "out.zip", "--uncompressed")
+    upload(system, make_object(StudyInstanceUID=image.StudyInstanceUID))
+    export = "archive", "export", image.StudyInstanceUID, tmp_path / "out.zip", "--uncompressed"
+    assert "Name one with --patient-id" in system.cli(*export, check=False).stderr
+    system.cli(*export, "--patient-id", image.PatientID)
+    assert zipfile.ZipFile(tmp_path / "out.zip").namelist() == names
     plain = read(zipfile.ZipFile(tmp_path / "out.zip").read(names[0]))
     assert plain.file_meta.TransferSyntaxUID == uid.ExplicitVRLittleEndian
     assert np.array_equal(plain.pixel_array, image.pixel_array)

@@ -67,11 +67,13 @@ def export(
     uid: Annotated[str, typer.Argument(metavar="STUDY_UID")],
     destination: Annotated[Path, typer.Argument(help="A folder, or a file name ending in .zip.")],
     uncompressed: Annotated[bool, typer.Option(help="Write Explicit VR Little Endian.")] = False,
+    patient_id: Annotated[str | None, typer.Option(help="Where several patients share the UID.")] = None,
+    issuer: str | None = None,
     as_json: AsJson = False,
 ) -> None:
     """Write a study out, with its corrections applied."""
     api = Api.of(context)
-    instances = _instances_of(api, uid)
+    instances = _of_one_patient(_instances_of(api, uid), patient_id, issuer)
     accept = f"application/dicom; transfer-syntax={'1.2.840.10008.1.2.1' if uncompressed else '*'}"
     names = [_file_name(instance) for instance in instances]
     with progress() as bar:
@@ -152,6 +154,23 @@ def _instances_of(api: Api, uid: str) -> list[dict[str, Any]]:
     return found
 
 
+def _of_one_patient(
+    instances: list[dict[str, Any]], patient_id: str | None, issuer: str | None
+) -> list[dict[str, Any]]:
+    """An export leaves the house, so it never mixes patients."""
+    chosen = [
+        each
+        for each in instances
+        if patient_id in (None, each["patient"]["id"]) and issuer in (None, each["patient"]["issuer"])
+    ]
+    if chosen and all(each["patient"] == chosen[0]["patient"] for each in chosen):
+        return chosen
+    patients = sorted({"{id!r} (issuer {issuer!r})".format_map(each["patient"]) for each in instances})
+    raise Refused(
+        f"This study has objects of {', '.join(patients)}. Name one with --patient-id and --issuer."
+    )
+
+
 def _file_name(instance: dict[str, Any]) -> str:
     """An irregular UID never becomes a path."""
     uid = instance["sop_instance_uid"]
@@ -162,7 +181,11 @@ def _download(api: Api, instance: dict[str, Any], accept: str) -> Iterator[bytes
     if "/" in (uid := instance["sop_instance_uid"]):
         raise Refused(f"The UID {uid!r} cannot be part of a URL; retrieve this study by C-GET or C-MOVE")
     path = f"/dicom-web/studies/*/series/*/instances/{segment(uid)}"
-    with closing(api.send("GET", path, stream=True, headers={"Accept": accept})) as response:
+    try:
+        response = api.send("GET", path, stream=True, headers={"Accept": accept})
+    except Refused as refusal:
+        raise Refused(f"Object {printable(uid)} cannot be exported. {refusal.reason}") from None
+    with closing(response):
         try:
             yield from response.iter_bytes()
         except httpx.HTTPError:

@@ -40,6 +40,9 @@ _INDEXES = {
     for level, held in HELD.items()
 }
 _IN_STUDY = {"ModalitiesInStudy": ("CS", "modality"), "SOPClassesInStudy": ("UI", "sop_class_uid")}
+# A study query has no such keys in the standard. Callers send them, and ignoring one would list strangers.
+_MODALITY_OR_CLASS = {"Modality": ("CS", "modality"), "SOPClassUID": ("UI", "sop_class_uid")}
+_UIDS_BELOW = {"SeriesInstanceUID": "series_instance_uid", "SOPInstanceUID": "sop_instance_uid"}
 _NARROW_KEYS = ("PatientID", "PatientName", "AccessionNumber", "StudyID", "PatientBirthDate")
 _UIDS = ("StudyInstanceUID", "SeriesInstanceUID", "SOPInstanceUID")
 _SCAN_ROWS = 2000
@@ -96,10 +99,14 @@ def find(request: FindInArchive, work: UnitOfWork) -> ArchiveMatches:
 
 def conditions(level: Level, identifier: Attributes, work: UnitOfWork) -> list[Condition]:
     found = list(_INDEXES[level].conditions(identifier, work.settings.zone).values())
-    for keyword, (vr, column) in _IN_STUDY.items():
+    for keyword, (vr, column) in (_IN_STUDY | (_MODALITY_OR_CLASS if level is Level.STUDY else {})).items():
         if level is not Level.PATIENT and (wanted := key_values(identifier, keyword)):
             holds = key_condition(vr, wanted, _member.c[column])
             found.append(sa.exists().where(_member.c.study == studies.c.id, holds))
+    for keyword, column in _UIDS_BELOW.items():
+        if level is Level.STUDY and (wanted := key_values(identifier, keyword)):
+            holding = sa.select(_member.c.study).where(key_condition("UI", wanted, _member.c[column]))
+            found.append(studies.c.id.in_(holding))
     return found
 
 

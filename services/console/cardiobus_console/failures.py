@@ -43,6 +43,9 @@ def describe(error: Exception) -> tuple[int, str]:
 
 async def _answer(request: Request, error: Exception) -> Response:
     status, reason = describe(error)
+    if status == 422 and request.url.path.startswith("/dicom-web/"):
+        # PS3.18 8.5 has no 422.
+        status = 400
     visit_of(request).reason = reason
     if status >= 400 and wants_page(request):
         response = await run_in_threadpool(error_page, request, status, reason)

@@ -31,7 +31,7 @@ class SopClass(StrEnum):
 
 COMMITMENT_INSTANCE = "1.2.840.10008.1.20.1.1"
 PATIENT_ROOT = {SopClass.PATIENT_FIND, SopClass.PATIENT_MOVE, SopClass.PATIENT_GET}
-GET = {SopClass.PATIENT_GET, SopClass.STUDY_GET}
+GET: set[str] = {SopClass.PATIENT_GET, SopClass.STUDY_GET}
 
 SERVICES: dict[str, DicomService] = {
     SopClass.WORKLIST: DicomService.WORKLIST,

@@ -6,7 +6,6 @@ from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.responses import Response
 
 from cardiobus.dicom.attributes import Attributes, build, element, tag_of, text, vr_of
-from cardiobus.errors import Cause, Refused
 from cardiobus.messages.archive import FindInArchive, QueryRoot
 from cardiobus_console.access import Viewer
 from cardiobus_console.dicomweb import datasets, objects
@@ -62,12 +61,7 @@ def _search(level: str, request: Request, visit: Visit, limit: int | None, offse
         offset=offset,
         all_attributes="all" in included,
     )
-    try:
-        found = visit.ask(query)
-    except Refused as error:
-        if error.cause is Cause.INVALID:
-            raise HTTPException(400, error.reason) from None
-        raise
+    found = visit.ask(query)
     if not found.answers:
         return Response(status_code=204)
     root = objects.root_url(request, visit)

@@ -124,7 +124,7 @@ class Session:
 
     def _better_uncompressed(self, request: A_ASSOCIATE) -> dict[Proposal, str]:
         proposed = request.presentation_context_definition_list
-        if not any(context.abstract_syntax in classes.GET for context in proposed):
+        if not any(str(context.abstract_syntax) in classes.GET for context in proposed):
             return {}
         device = self._service.settings.device(self._caller.ae_title)
         return get_contexts.better_uncompressed(self._service, device, negotiation.proposals_of(request))
