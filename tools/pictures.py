@@ -22,13 +22,13 @@ def today(department: Department) -> bytes:
     department.api.post("/api/users", user | {"role": "admin"})
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1280, "height": 900}, device_scale_factor=1.5)
+        page = browser.new_page(viewport={"width": 1280, "height": 960}, device_scale_factor=1.5)
         page.goto(department.settings.http.base_url)
         page.get_by_label("Name").fill(user["name"])
         page.get_by_label("Password").fill(user["password"])
         page.keyboard.press("Enter")
         page.get_by_text("Live", exact=True).wait_for()
-        return page.screenshot()
+        return page.screenshot(full_page=True)
 
 
 def printed_ecg(department: Department, study_uid: str) -> bytes:

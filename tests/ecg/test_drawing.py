@@ -120,6 +120,19 @@ def test_sheet_gives_the_age_then_and_the_stage_of_an_exercise_test():
     assert {"Exercise state, stage 3", "1960-03-02 · 59 years", "E-1 (NORTH)"} <= set(written)
 
 
+def test_name_of_a_lead_moves_out_from_under_a_complex():
+    svg = drawn(ecg(twelve([0] * 40 + [2000] * 20 + [0] * 4940, ["V5"])))
+    [(_, trace)] = paths(svg, "trace")
+    [name] = [text for text in svg.findall("{*}text") if text.text == "V5"]
+    assert 0 < float(name.get("x")) - trace[60, 0] < 3
+
+
+def test_filler_at_the_end_of_a_median_beat_is_not_drawn_but_a_spike_is():
+    leads = [channel(name, ChannelSensitivity="2.5") for name in STANDARD_LEADS]
+    traces = paths(drawn(ecg(group([0, -32768, 0, 0, -32768, -32768], leads))), "trace")
+    assert [len(trace) for _, trace in traces] == [4] * 12
+
+
 def test_name_stays_text():
     svg = drawn(ecg(twelve(), PatientName="<script>x</script>\x00^&"))
     assert "<script>x</script> , &" in words(svg)

@@ -93,7 +93,7 @@ def _grid(channels: list[Channel], start: float) -> list[Row]:
     rows = [row + [Cell("", None, start, width)] * (len(rows[0]) - len(row)) for row in rows]
     placed = [leads[name] for name in names if name in leads]
     rest = [channel for channel in channels if not any(channel is other for other in placed)]
-    return rows + _rhythm(placed, rest, start) + _strips(rest, start)
+    return rows + _rhythm(placed, rest, start, width) + _strips(rest, start)
 
 
 def _cell(name: str, channel: Channel | None, start: float, column: int, width: float) -> Cell:
@@ -103,7 +103,8 @@ def _cell(name: str, channel: Channel | None, start: float, column: int, width: 
     return Cell(name, channel, start + column % columns_recorded * width, width)
 
 
-def _rhythm(placed: list[Channel], rest: list[Channel], start: float) -> list[Row]:
+def _rhythm(placed: list[Channel], rest: list[Channel], start: float, width: float) -> list[Row]:
     best = max(placed, key=lambda channel: (channel.seconds, channel.name == "II"))
     device_sent_one = any(channel.is_lead and channel.seconds > best.seconds for channel in rest)
-    return [] if device_sent_one else [[Cell(best.name, best, start, PAGE_SECONDS)]]
+    shown_whole = best.seconds <= width
+    return [] if device_sent_one or shown_whole else [[Cell(best.name, best, start, PAGE_SECONDS)]]

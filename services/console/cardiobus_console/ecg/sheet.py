@@ -21,6 +21,9 @@ TRACE_LEFT = GRID_LEFT + 10
 SCREEN_ROW_HEIGHT = 25
 CONTINUED_LINES = 38
 TRACE_PEN = 0.3
+_FILLER_MICROVOLTS = 50_000
+_LETTER_WIDTH = 2.2
+_LABEL_SHIFT = 10
 
 
 def draw(recording: Recording, pages: list[Page], index: int, *, paper: bool) -> Sheet:
@@ -77,12 +80,29 @@ def _row(row: Row, baseline: float, pitch: float, sheet_height: float) -> Iterat
             yield Lines("divider", [[(left, baseline + y), (left, baseline + y + 3)] for y in (-5, 2)], 0.3)
         runs = []
         if cell.channel:
-            y = baseline - cell.channel.values[_window(cell, cell.channel)] / 1000 * MM_PER_MILLIVOLT
+            y = (
+                baseline
+                - _without_filler(cell.channel.values)[_window(cell, cell.channel)] / 1000 * MM_PER_MILLIVOLT
+            )
             runs = _runs(cell, cell.channel, left, np.clip(y, 0, sheet_height))
             yield Lines("trace", runs, TRACE_PEN, label=cell.name)
         label = cell.name if runs or not cell.name else f"{cell.name} not recorded"
-        yield Text(left + 1.2, baseline - min(8.0, pitch * 0.4), label, 3.2, bold=True)
+        foot = baseline - min(8.0, pitch * 0.4)
+        yield Text(_clear_of(runs, left + 1.2, foot, _LETTER_WIDTH * len(label)), foot, label, 3.2, bold=True)
         left += cell.seconds * MM_PER_SECOND
+
+
+def _without_filler(microvolts: Samples) -> Samples:
+    """Converters fill a channel's end with the lowest sample value and declare no padding."""
+    filler = np.logical_and.accumulate(np.abs(microvolts[::-1]) > _FILLER_MICROVOLTS)[::-1]
+    return np.where(filler, np.nan, microvolts)
+
+
+def _clear_of(runs: list[list[Point]], left: float, foot: float, width: float) -> float:
+    """Where a lead's name starts. It moves right a little rather than lie under a tall complex."""
+    tall = [x for run in runs for x, y in run if y < foot + 0.5 and x < left + _LABEL_SHIFT + width]
+    starts = (left + shift for shift in range(_LABEL_SHIFT))
+    return next((at for at in starts if not any(at - 0.8 < x < at + width + 0.8 for x in tall)), left)
 
 
 def _calibration_pulse(baseline: float) -> Lines:
