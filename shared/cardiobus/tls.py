@@ -7,6 +7,15 @@ from contextlib import contextmanager
 from cardiobus.errors import Refused
 from cardiobus.settings.base import Tls
 
+_MEANINGS = {
+    "WRONG_VERSION_NUMBER": "the caller does not use TLS, and this port takes nothing else",
+    "UNSUPPORTED_PROTOCOL": "the caller has nothing newer than TLS 1.1",
+    "NO_SHARED_CIPHER": "the caller offers no cipher that we accept",
+    "PEER_DID_NOT_RETURN_A_CERTIFICATE": "the caller showed no certificate, and one is required",
+    "CERTIFICATE_VERIFY_FAILED": "the caller's certificate has expired, or is not from our `ca`",
+    "TLSV1_ALERT_UNKNOWN_CA": "the caller does not trust the authority of our certificate",
+}
+
 
 def server_context(tls: Tls) -> ssl.SSLContext:
     with _naming_files(tls):
@@ -37,3 +46,9 @@ def _naming_files(tls: Tls) -> Iterator[None]:
     except OSError as error:
         files = ", ".join(str(file) for file in (tls.certificate, tls.key, tls.ca) if file)
         raise Refused(f"Cannot load the TLS files {files}: {error}") from None
+
+
+def in_words(error: ssl.SSLError) -> str:
+    """Why a caller's handshake failed."""
+    meaning = _MEANINGS.get(error.reason)
+    return f"{meaning} ({error.reason})" if meaning else str(error.reason)

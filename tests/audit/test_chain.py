@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import sqlalchemy as sa
 
-from cardiobus.messages.audit import ListCallers, VerifyAudit
-from cardiobus_audit.callers import list_callers
+from cardiobus.messages.audit import ListCallers, ListLatestQueries, VerifyAudit
+from cardiobus_audit.callers import latest_queries, list_callers
 from cardiobus_audit.tables import entries
 from cardiobus_audit.trail import chain, verifying
 from cardiobus_audit.trail.appending import append
@@ -130,10 +130,18 @@ def test_refused_caller_is_listed_until_it_is_let_in(work):
     assert [(refused.actor, refused.count) for refused in callers.refused] == [("NEW", 2)]
     assert [contact.actor for contact in callers.contacts] == ["CART1"]
 
+    append([operation(action="associate", outcome="refused", **caller | {"actor": ""})], work)
     append([operation(action="echo", **caller)], work)
 
     callers = list_callers(ListCallers(), work)
     assert (callers.refused, callers.contacts[0].actor, callers.contacts[0].action) == ([], "NEW", "echo")
+
+
+def test_latest_query_of_each_device_is_found_behind_one_that_polls(work):
+    asked = [("QUIET", 1), ("QUIET", 0), *[("BUSY", n) for n in range(60)]]
+    append([operation(action="worklist", actor=who, details={"matches": n}) for who, n in asked], work)
+    latest = latest_queries(ListLatestQueries(), work).items
+    assert [(entry.actor, entry.details["matches"]) for entry in latest] == [("BUSY", 59), ("QUIET", 0)]
 
 
 def test_instances_reading_the_same_stream_make_one_chain(bus, tmp_path):

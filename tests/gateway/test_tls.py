@@ -49,7 +49,7 @@ def test_caller_without_a_required_certificate_is_refused_with_the_reason(start_
 def test_plain_caller_on_a_tls_port_is_refused(start_gateway, pki):
     gateway = start_gateway(dicom={"tls": pki.files})
     with RawPeer(gateway, association_request()):
-        assert "TLS failed" in gateway.record("associate").reason
+        assert "TLS failed: the caller does not use TLS" in gateway.record("associate").reason
 
 
 def test_health_check_of_a_proxy_is_no_refused_caller(start_gateway, pki):

@@ -21,6 +21,7 @@ from cardiobus_audit.tables import contacts, entries, refused_callers
 from cardiobus_audit.trail import chain, reading
 
 _LISTED_AT_MOST = 1000
+_REFUSALS_LISTED_FOR = timedelta(days=7)
 
 
 def note(work: Transaction, arrived: Iterable[AuditEntry]) -> None:
@@ -35,15 +36,14 @@ def note(work: Transaction, arrived: Iterable[AuditEntry]) -> None:
 
 
 def list_callers(request: ListCallers, work: Transaction) -> Callers:
-    def latest_first(table: sa.Table) -> list[dict[str, object]]:
-        return [
-            row._asdict()
-            for row in work.all(table.select().order_by(table.c.time.desc()).limit(_LISTED_AT_MOST))
-        ]
+    def latest_first(table: sa.Table, *conditions: sa.ColumnElement[bool]) -> list[dict[str, object]]:
+        listed = table.select().where(*conditions).order_by(table.c.time.desc()).limit(_LISTED_AT_MOST)
+        return [row._asdict() for row in work.all(listed)]
 
+    recent = refused_callers.c.time >= clock.now() - _REFUSALS_LISTED_FOR
     return Callers(
         contacts=[Contact.model_validate(row) for row in latest_first(contacts)],
-        refused=[RefusedCaller.model_validate(row) for row in latest_first(refused_callers)],
+        refused=[RefusedCaller.model_validate(row) for row in latest_first(refused_callers, recent)],
     )
 
 
@@ -89,4 +89,8 @@ def _note_contact(work: Transaction, entry: AuditEntry) -> None:
     )
     if not entry.action.startswith("send-"):
         caller = {"actor": entry.actor, "address": entry.address, "called_title": entry.called_title}
-        work.execute(refused_callers.delete().filter_by(**caller).where(refused_callers.c.time < entry.time))
+        earlier = refused_callers.delete().where(refused_callers.c.time < entry.time)
+        work.execute(earlier.filter_by(**caller))
+        # A caller whose TLS failed never got to give its title.
+        if entry.channel is Channel.DICOM:
+            work.execute(earlier.filter_by(actor="", address=entry.address))

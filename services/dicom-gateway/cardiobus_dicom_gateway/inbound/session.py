@@ -14,6 +14,7 @@ from cardiobus.messages.operations import DeviceConnected, Outcome
 from cardiobus.messages.parties import Caller
 from cardiobus.service import Service
 from cardiobus.settings.devices import DicomService
+from cardiobus.tls import in_words
 from cardiobus_dicom_gateway import admission, classes, metrics
 from cardiobus_dicom_gateway.admission import Capacity, NotAdmitted
 from cardiobus_dicom_gateway.inbound import dispatch, get_contexts
@@ -93,7 +94,7 @@ class Session:
             self._record_refusal(f"No association request within {settings.negotiation_seconds:g} s")
         except OSError as error:
             if isinstance(error, ssl.SSLError) and not isinstance(error, ssl.SSLEOFError):
-                self._record_refusal(f"TLS failed: {error.reason}")
+                self._record_refusal(f"TLS failed: {in_words(error)}")
         else:
             return True
         return False
