@@ -74,6 +74,7 @@ function report(words, stale = false) {
 }
 
 async function stayFresh() {
+  const began = performance.now();
   try {
     if (!document.hidden) {
       report((await refresh()) ? "Live" : "Paused while you edit");
@@ -82,10 +83,12 @@ async function stayFresh() {
   } catch {
     report(`No connection. Showing ${freshAt.toLocaleTimeString()}`, true);
   }
-  setTimeout(stayFresh, REFRESH_MS);
+  // A costly page, or a busy server, is asked less often: devices come first.
+  const rest = Math.min(5 * (performance.now() - began), PATIENCE_MS);
+  setTimeout(stayFresh, Math.max(REFRESH_MS, rest));
 }
 
-if (document.querySelector("main [data-live]")) {
+if (document.querySelector("main [data-live]:not(#sources)")) {
   report("Live");
   setTimeout(stayFresh, REFRESH_MS);
 }

@@ -18,13 +18,18 @@ from cardiobus_worklist.orders import records
 from cardiobus_worklist.orders.records import Order, Step
 from cardiobus_worklist.tables import orders, recordings, stations, steps
 
+_FEW = 2000
+
 
 def list_orders(request: messages.ListOrders, work: Transaction) -> Page[messages.Order]:
     wanted = _of_order(request) + _of_steps(request)
     total = work.scalar(sa.select(sa.func.count()).select_from(orders).where(*wanted))
-    narrow = request.date_to or request.search or request.patient_id
     # Sorting the few that match is quicker than walking the index of starts until they turn up.
-    by_start = (orders.c.start + "" if narrow else orders.c.start, orders.c.id)
+    few = total <= _FEW
+    by_start = (orders.c.start + "" if few else orders.c.start, orders.c.id)
+    if wanted and not (few or work.on_postgres):
+        # SQLite has no statistics, and would fetch and sort every match unless it is kept from their indexes.
+        wanted = [sa.and_(*wanted).self_group().op("IS", is_comparison=True)(sa.true())]
     query = sa.select(orders).where(*wanted).limit(request.limit).offset(request.offset)
     dated = request.date_from or request.date_to
     rows = work.all(query.order_by(*(column if dated else column.desc() for column in by_start)))
@@ -69,7 +74,9 @@ def _of_order(request: messages.ListOrders) -> list[sa.ColumnElement[bool]]:
             people = people.where(tables.patients.c.issuer == text_key(request.issuer))
         wanted.append(orders.c.patient.in_(people))
     if request.status:
-        wanted.append(orders.c.status.in_(request.status))
+        # Years of orders share a status, so its index must not be preferred to that of a day or a patient.
+        narrow = request.date_to or request.search or request.patient_id
+        wanted.append((orders.c.status + "" if narrow else orders.c.status).in_(request.status))
     if request.room:
         wanted.append(orders.c.room == request.room)
     if request.accession_number:
