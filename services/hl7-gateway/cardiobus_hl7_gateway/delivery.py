@@ -1,8 +1,5 @@
 """Carrying a report to its receiver. Whatever is not an acknowledgement is tried again, without end."""
 
-import threading
-from collections import defaultdict
-
 from cardiobus.dicom.attributes import text
 from cardiobus.errors import Cause, Refused, Unavailable
 from cardiobus.messages.hl7 import (
@@ -21,28 +18,21 @@ from cardiobus.settings.hl7 import Receiver, Report
 from cardiobus_hl7_gateway import metrics, recordings, reports, sending
 from cardiobus_hl7_gateway.recordings import Deleted, NothingToReport
 from cardiobus_hl7_gateway.sending import Answer
-
-_TURN_SECONDS = 2
+from cardiobus_hl7_gateway.turns import Turn
 
 
 class Courier:
     def __init__(self, service: Service) -> None:
         self._service = service
-        # Many receivers serve one connection at a time.
-        self._turns: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
+        self._turns: dict[str, Turn] = {}
 
     def deliver(self, command: SendHl7, work: UnitOfWork) -> None:
         receiver = work.settings.hl7.receivers.get(command.receiver)
         if receiver is None:
             raise Refused(f"There is no receiver {command.receiver} under [hl7.receivers]", Cause.NOT_FOUND)
-        turn = self._turns[command.receiver]
-        if not turn.acquire(timeout=_TURN_SECONDS):
-            raise Unavailable(f"{command.receiver} is busy with another message")
-        try:
+        with self._turns.setdefault(command.receiver, Turn()).taken(command.receiver):
             if report := work.bus.request(FetchHl7Report(control_id=command.control_id)).report:
                 self._send(report, command.receiver, receiver, work)
-        finally:
-            turn.release()
 
     def _send(self, report: Hl7Report, name: str, receiver: Receiver, work: UnitOfWork) -> None:
         def record(state: DeliveryState, fault: str = "") -> None:
