@@ -107,9 +107,10 @@ def test_strict_device_may_report_only_on_studies_that_we_shared(system):
     strict.start(study)
 
 
-def test_strict_device_may_report_on_an_order(system):
-    study = new_order(system)["study_instance_uid"]
-    eventually(lambda: Device(system, "STRICT").create(generate_uid(), new_step(study)) == 0)
+def test_strict_device_may_report_on_an_order_whose_event_is_still_on_its_way(system):
+    # Events that come in a run are gathered before they go.
+    studies = [new_order(system)["study_instance_uid"] for _ in range(20)]
+    assert Device(system, "STRICT").create(generate_uid(), new_step(studies[-1])) == 0
 
 
 def test_step_follows_a_correction_and_its_undoing(system, cart):

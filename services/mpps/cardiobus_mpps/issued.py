@@ -2,11 +2,14 @@
 
 import sqlalchemy as sa
 
-from cardiobus.errors import Refused
-from cardiobus.messages.orders import OrderChanged
+from cardiobus.errors import Cause, Refused
+from cardiobus.messages.orders import GetOrder, OrderChanged
 from cardiobus.service import UnitOfWork
 from cardiobus_mpps.lifecycle import Status, Step
 from cardiobus_mpps.tables import issued_studies, step_studies, steps
+
+# Well within the time that the gateway waits for us.
+_ASK_SECONDS = 2
 
 
 def note_order(event: OrderChanged, work: UnitOfWork) -> None:
@@ -17,7 +20,7 @@ def note_order(event: OrderChanged, work: UnitOfWork) -> None:
 def refuse_unknown(work: UnitOfWork, step: Step) -> None:
     if not step.study_uids:
         raise Refused("Study Instance UID is missing", status=Status.MISSING_ATTRIBUTE)
-    if not all(_is_issued(work, uid) for uid in step.study_uids):
+    if not all(_is_issued(work, uid) or _is_ordered(work, uid) for uid in step.study_uids):
         raise Refused("Study Instance UID is not from our worklist", status=Status.INVALID_VALUE)
 
 
@@ -26,3 +29,14 @@ def _is_issued(work: UnitOfWork, uid: str) -> bool:
     # A room shares the study that its recorder began, with or without an order.
     shared = sa.select(step_studies).join(steps).where(step_studies.c.study_instance_uid == uid)
     return bool(work.scalar(sa.select(ordered.exists() | shared.where(steps.c.by_recorder).exists())))
+
+
+def _is_ordered(work: UnitOfWork, uid: str) -> bool:
+    """A device can fetch an order before its event has come here. Raises `Unavailable` if nobody can say."""
+    try:
+        order = work.bus.request(GetOrder(study_instance_uid=uid), timeout=_ASK_SECONDS)
+    except Refused as refusal:
+        if refusal.cause is Cause.NOT_FOUND:
+            return False
+        raise
+    return order.study_instance_uid == uid
