@@ -24,10 +24,25 @@ class _DryRun(Exception):
 def import_orders(request: ImportOrders, work: UnitOfWork) -> ImportResults:
     results: list[Imported] = []
     with suppress(_DryRun), work.savepoint():
-        results += (_import(item, request.source, work) for item in request.items)
+        results = _import_all(request, work)
         if request.dry_run:
             raise _DryRun
     return ImportResults(items=results)
+
+
+def _import_all(request: ImportOrders, work: UnitOfWork) -> list[Imported]:
+    """A savepoint costs two round trips, so each item gets its own only in a batch where one is refused."""
+    with suppress(Refused), work.savepoint():
+        return [_import(item, request.source, work) for item in request.items]
+    return [_import_alone(item, request.source, work) for item in request.items]
+
+
+def _import_alone(item: ImportItem, source: str, work: UnitOfWork) -> Imported:
+    try:
+        with work.savepoint():
+            return _import(item, source, work)
+    except Refused as refusal:
+        return Imported(outcome=ImportOutcome.FAILED, reason=refusal.reason)
 
 
 def _import(item: ImportItem, source: str, work: UnitOfWork) -> Imported:
@@ -36,11 +51,7 @@ def _import(item: ImportItem, source: str, work: UnitOfWork) -> Imported:
     change = _under_rules(item.change, work.settings) if item.use_rules else item.change
     if change is None:
         return Imported(outcome=ImportOutcome.IGNORED, reason="its code is filtered out by a rule")
-    try:
-        with work.savepoint():
-            applied = changes.apply_from_person(change.model_copy(update={"source": source}), work)
-    except Refused as refusal:
-        return Imported(outcome=ImportOutcome.FAILED, reason=refusal.reason)
+    applied = changes.apply_from_person(change.model_copy(update={"source": source}), work)
     return Imported(
         outcome=ImportOutcome(applied.outcome),
         patients=[applied.patient],

@@ -36,9 +36,14 @@ def updates(work: Transaction, patient: int) -> Sequence[sa.Row[Any]]:
 
 def states(work: Transaction, line: Sequence[records.Patient]) -> list[Attributes]:
     """Each name, birth date and sex that these patients have or have had."""
+    return states_from(line, [row for member in line for row in updates(work, member.row)])
+
+
+def states_from(line: Sequence[records.Patient], changes: Sequence[sa.Row[Any]]) -> list[Attributes]:
     # A value that was once unknown does not excuse any value.
-    former = [row.after | entries.filled(row.before) for member in line for row in updates(work, member.row)]
-    return [member.attributes for member in line] + former
+    return [member.attributes for member in line] + [
+        row.after | entries.filled(row.before) for row in changes
+    ]
 
 
 def assignments(work: Transaction, study_uid: str) -> Sequence[sa.Row[Any]]:

@@ -129,7 +129,7 @@ def _as_recorded(work: UnitOfWork, recording: Recording, order: Order | None) ->
     line = patients.lineage(work, named) if named else []
     patient = line[-1] if line else None
     updates = [row for member in line for row in journal.updates(work, member.row)]
-    states = journal.states(work, line)
+    states = journal.states_from(line, updates)
     # A name that was right when the device fetched it is no mismatch.
     strange = [v for v in recording.variants if all(likeness.disagreements(v, state) for state in states)]
 
