@@ -25,6 +25,17 @@ def test_page_sends_a_stranger_to_sign_in_and_remembers_where_to(system):
         assert browser.get("/account?a=1&b=2").headers["Location"] == "/login?next=%2Faccount%3Fa%3D1%26b%3D2"
 
 
+def test_stranger_who_is_sent_to_sign_in_is_audited_as_refused(system):
+    with stranger(system) as browser:
+        browser.get("/hl7/message")
+
+    def entries():
+        found = system.get("/api/audit", channel="http")["items"]
+        return [entry for entry in found if entry["action"] == "GET /hl7/message"]
+
+    assert (eventually(entries)[0]["outcome"], entries()[0]["status"]) == ("refused", "303")
+
+
 @pytest.mark.parametrize("elsewhere", ["https://example.invalid", "//example.invalid", "/\\x", "/\t/x"])
 def test_signing_in_never_leads_to_another_site(system, elsewhere):
     with stranger(system) as browser:

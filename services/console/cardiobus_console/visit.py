@@ -24,6 +24,8 @@ class Visit:
         self.user = ""
         # For the audit record.
         self.reason = ""
+        # A stranger at a page is sent to sign in, with a status that does not show the refusal.
+        self.turned_away = False
         self.details: dict[str, Any] = {}
         self._patients: dict[PatientKey, None] = {}
         self._studies: dict[str, None] = {}
@@ -47,7 +49,7 @@ class Visit:
             OperationRecorded(
                 channel=Channel.HTTP,
                 action=action,
-                outcome=outcome,
+                outcome=Outcome.REFUSED if self.turned_away else outcome,
                 actor=self.user,
                 address=self.address,
                 status=str(status),

@@ -98,6 +98,7 @@ def _refusal(request: Request, error: Exception) -> Response:
     if policy.is_for_programs(path) or "Authorization" in request.headers:
         return JSONResponse({"detail": reason}, status, headers)
     if status == 401:
+        visit_of(request).turned_away = True
         query = request.scope["query_string"].decode("latin-1")
         back = (
             {"next": f"{path}?{query}" if query else path} if request.method == "GET" and path != "/" else {}
