@@ -1,4 +1,5 @@
 import secrets
+import shutil
 import signal
 import sys
 from contextlib import ExitStack, suppress
@@ -67,13 +68,15 @@ def _invitation(department: "Department") -> str:
     password = secrets.token_urlsafe(12)
     department.api.post("/api/users", {"name": "demo", "role": "admin", "password": password})
     settings = department.settings
+    # After `make demo` it is in .venv, and not on the PATH.
+    command = "cardiobus" if shutil.which("cardiobus") else Path(sys.executable).with_name("cardiobus")
     return (
         f"\nConsole   {settings.http.base_url}\n"
         f"User      demo\n"
         f"Password  {password}\n"
         f"DICOM     {settings.dicom.ae_title} on port {settings.dicom.port}\n"
         f"HL7       port {settings.hl7.port}\n"
-        f"Try       cardiobus --config {department.config} "
+        f"Try       {command} --config {department.config} "
         "simulate maclink --title CART1 --patient-id DEMO-105\n"
         "Ctrl-C stops it."
     )
