@@ -123,6 +123,35 @@ def test_while_the_worklist_is_away_senders_are_asked_to_send_again(tmp_path):
         system.__exit__()
 
 
+def test_a_sender_that_does_not_wait_for_answers_keeps_its_order_through_an_outage(tmp_path):
+    def failures():
+        return system.log().count("was not taken")
+
+    system = System(tmp_path, "rabbitmq", separate=True)
+    placed, cancelled = order("7", "P1"), order("7", "P1", "CA")
+    try:
+        system.prepare()
+        system.start("hl7-gateway", wait=False)
+        eventually(lambda: is_listening(system.hl7_port), seconds=90)
+        with Sender(system.hl7_port) as sender:
+            sender.socket.sendall(frame(placed) + frame(cancelled))
+            eventually(failures, seconds=90)
+            system.stop("hl7-gateway")
+            assert sender.answer() is None
+
+        before = failures()
+        system.start("hl7-gateway", wait=False)
+        eventually(lambda: is_listening(system.hl7_port), seconds=90)
+        with Sender(system.hl7_port) as sender:
+            sender.socket.sendall(frame(placed) + frame(cancelled))
+            eventually(lambda: failures() > before, seconds=90)
+            system.start("worklist", "console")
+            assert [field(sender.answer(), "MSA", 1) for _ in range(2)] == ["AA", "AA"]
+        assert [one["status"] for one in orders_of(system, "7")] == ["cancelled"]
+    finally:
+        system.__exit__()
+
+
 def test_old_messages_are_forgotten_but_failed_ones_stay(tmp_path):
     config = {"hl7": {"keep_days": 1e-6}, "worklist": {"check_seconds": 0.2}}
     with System(tmp_path, config=config) as system:

@@ -7,6 +7,7 @@ import socket
 import ssl
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -14,7 +15,7 @@ from cardiobus import addresses, ports, proxy, tls
 from cardiobus.errors import Refused
 from cardiobus.settings.hl7 import Hl7Settings
 from cardiobus_hl7_gateway import mllp
-from cardiobus_hl7_gateway.reception import Reception
+from cardiobus_hl7_gateway.reception import LeftUnanswered, Reception
 
 log = logging.getLogger(__name__)
 
@@ -118,7 +119,7 @@ class MllpListener:
             if settings.tls:
                 connection = tls.server_context(settings.tls).wrap_socket(connection, server_side=True)
             self._converse(connection, address)
-        except _Dropped as dropped:
+        except (_Dropped, LeftUnanswered) as dropped:
             self._reception.note_refusal(address, str(dropped))
         except (OSError, Refused) as error:
             # A proxy's or a monitor's probe of the port ends this way too.
@@ -136,15 +137,24 @@ class MllpListener:
 
     def _converse(self, connection: socket.socket, address: str) -> None:
         reader = mllp.FrameReader()
+        waiting: deque[mllp.Frame] = deque()
+
+        def is_followed() -> bool:
+            if not waiting:
+                waiting.extend(reader.feed(_receive(connection) or b""))
+            return bool(waiting) or reader.inside_frame
+
         # When the frame in hand began or, between frames, when the last one was answered.
         since = time.monotonic()
         while (chunk := _receive(connection)) != b"":
             was_inside = reader.inside_frame
             frames = reader.feed(chunk) if chunk else []
-            for frame in frames:
+            waiting.extend(frames)
+            while waiting:
                 self._release_handle()
                 self._admit(address)
-                self._reply(connection, self._reception.answer(frame, address, self._stopping))
+                answers = self._reception.answer(waiting.popleft(), address, self._stopping, is_followed)
+                self._reply(connection, answers)
             if frames or reader.inside_frame != was_inside:
                 since = time.monotonic()
             if self._has_ended(reader, time.monotonic() - since, quiet=not chunk or bool(frames)):

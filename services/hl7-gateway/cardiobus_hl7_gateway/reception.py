@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Callable
 from datetime import datetime
 from itertools import count
 
@@ -32,11 +33,21 @@ _AWAY = _not_kept(
 _TOO_LARGE = _not_kept(Condition.VALUE_TOO_LONG, f"the message is larger than {MAX_MESSAGE_BYTES >> 20} MiB")
 
 
+class LeftUnanswered(Exception):
+    """The gateway stops while it holds a message. Those behind it must not be applied without it."""
+
+
 class Reception:
     def __init__(self, service: Service) -> None:
         self._service = service
 
-    def answer(self, frame: Frame, address: str, stopping: threading.Event) -> list[bytes]:
+    def answer(
+        self,
+        frame: Frame,
+        address: str,
+        stopping: threading.Event,
+        is_followed: Callable[[], bool] = lambda: False,
+    ) -> list[bytes]:
         settings = self._service.settings
         header = parsing.read_header(frame.data, settings.hl7.codec_of(settings.hl7.sender_name(address, "")))
         # An empty frame is a keep-alive, and an acknowledgement is never acknowledged.
@@ -48,13 +59,17 @@ class Reception:
         original_mode = bool(sender and sender.always_acknowledge)
         with correlation.correlated():
             result = _TOO_LARGE if frame.oversized else self._hand_over(frame.data, address)
-            # A sender that will not hear of the failure will not send it again either, so we try again.
+            # A sender that will not hear of the failure will not send it again, and one that has sent on
+            # would do so behind its later messages. For both, we try again.
             unheard = not acknowledging.codes(header, _AWAY, original_mode=original_mode)
             for failures in count(1):
-                if not (result is _AWAY and unheard) or stopping.wait(clock.back_off(failures)):
+                holding = result is _AWAY and (unheard or is_followed())
+                if not holding or stopping.wait(clock.back_off(failures)):
                     break
                 result = self._hand_over(frame.data, address)
             self._record(header, address, result)
+        if holding and not unheard:
+            raise LeftUnanswered("The gateway is stopping, and a message could not be stored")
         now = datetime.now(settings.zone)
         due = acknowledging.codes(header, result, original_mode=original_mode)
         return [acknowledging.compose(header, code, result.verdict, settings.hl7, now) for code in due]
