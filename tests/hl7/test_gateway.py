@@ -145,8 +145,9 @@ def test_a_sender_that_does_not_wait_for_answers_keeps_its_order_through_an_outa
         with Sender(system.hl7_port) as sender:
             sender.socket.sendall(frame(placed) + frame(cancelled))
             eventually(lambda: failures() > before, seconds=90)
-            system.start("worklist", "console")
+            system.start("worklist", "console", wait=False)
             assert [field(sender.answer(), "MSA", 1) for _ in range(2)] == ["AA", "AA"]
+        eventually(lambda: is_listening(system.http_port), seconds=90)
         assert [one["status"] for one in orders_of(system, "7")] == ["cancelled"]
     finally:
         system.__exit__()
