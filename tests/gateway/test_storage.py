@@ -1,4 +1,5 @@
 import errno
+import gc
 import hashlib
 import os
 import threading
@@ -11,6 +12,7 @@ from pynetdicom import build_context
 from cardiobus.errors import Cause, Refused, Unavailable
 from cardiobus.messages.archive import StoreInstance
 from cardiobus_dicom_gateway.inbound import dispatch, session
+from cardiobus_dicom_gateway.wire import stream
 from tests.gateway.peers import ABORT, ECG, RawPeer, associate, dcmtk, fragment, pdu, recording, store_command
 from tests.gateway.rig import PATIENT
 from tests.support.waiting import eventually
@@ -99,6 +101,44 @@ def test_full_disk_invites_a_retry_on_the_same_association(gateway, monkeypatch)
             assert (response.Status, gateway.files()) == (0xA700, stored)
             assert "No space left" in response.ErrorComment
             assert association.send_c_store(recording()).Status == 0
+
+
+@pytest.mark.parametrize("megabytes", [5, 30])
+def test_disk_error_that_is_reported_once_while_a_large_object_arrives_fails_it(
+    gateway, monkeypatch, megabytes
+):
+    errors, fsync = [OSError(errno.EIO, os.strerror(errno.EIO))], os.fsync
+
+    def fail_once(descriptor):
+        if errors and os.fstat(descriptor).st_size > 1_000_000:
+            raise errors.pop()
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", fail_once)
+    with associate(gateway, ECG) as association:
+        large = recording(size=megabytes * 1_000_000)
+        assert (association.send_c_store(large).Status, gateway.files()) == (0xA700, [])
+        assert association.send_c_store(large).Status == 0
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("receipt")]
+
+
+def test_large_objects_leave_no_buffers_for_the_collector(gateway):
+    def buffers():
+        return sum(
+            type(each) is memoryview and each.nbytes > stream.SMALL_BUFFER for each in gc.get_objects()
+        )
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = buffers()
+        with RawPeer(gateway).associated(sop_class=ECG) as peer:
+            peer.send(store_command(), fragment(bytes(900_000)))
+            assert peer.response().Status == 0
+            assert buffers() > before
+        eventually(lambda: buffers() <= before)
+    finally:
+        gc.enable()
 
 
 def test_object_limit_is_exact(start_gateway):

@@ -8,6 +8,7 @@ import contextlib
 import hashlib
 import os
 import secrets
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -35,6 +36,9 @@ class Receipt:
         self._file = self._partial.open("xb", buffering=_WRITE_BUFFER)
         self._checksum = hashlib.sha256()
         self._written_back = 0
+        # Its thread starts with the first sync, so a small object has none.
+        self._syncer = ThreadPoolExecutor(1, "receipt-sync")
+        self._early_sync: Future[None] | None = None
         self._finished = False
         self.size = 0
 
@@ -42,6 +46,7 @@ class Receipt:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+        self._syncer.shutdown()
         if self._finished:
             return
         # Closing flushes, which fails again on a full disk.
@@ -60,6 +65,8 @@ class Receipt:
 
     def finish(self) -> StoredFile:
         self._file.flush()
+        self._syncer.shutdown()
+        self._await_early_sync()
         # Renamed first, so that one journal commit covers the bytes and the name.
         self._partial.rename(self._whole)
         os.fsync(self._file.fileno())
@@ -71,13 +78,17 @@ class Receipt:
     def _start_write_back(self) -> None:
         """Have the disk work while the rest arrives, so that the final sync has little left to wait for.
 
-        Linux starts writing dirty pages on this advice. It also keeps one large object from filling the
-        journal's queue and holding up everybody else's commits.
+        It also keeps one large object from filling the disk's cache and holding up everybody else's commits.
         """
-        if hasattr(os, "posix_fadvise"):
-            length = self.size - self._written_back
-            os.posix_fadvise(self._file.fileno(), self._written_back, length, os.POSIX_FADV_DONTNEED)
         self._written_back = self.size
+        if self._early_sync is None or self._early_sync.done():
+            self._await_early_sync()
+            self._early_sync = self._syncer.submit(os.fsync, self._file.fileno())
+
+    def _await_early_sync(self) -> None:
+        """Linux reports a failed write to one sync only, so the final one would not tell of it."""
+        if self._early_sync:
+            self._early_sync.result()
 
 
 def _make_folder(folder: Path, data_dir: Path) -> None:

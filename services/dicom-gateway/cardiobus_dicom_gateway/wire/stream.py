@@ -82,6 +82,9 @@ class Stream:
             self._discard_until_closed()
         self._selector.close()
         self._socket.close()
+        # pynetdicom's machine is a reference cycle, which would keep the buffer until the next collection.
+        self._buffer = memoryview(bytearray())
+        self._start = self._end = 0
 
     def _discard_until_closed(self) -> None:
         deadline = time.monotonic() + LINGER_SECONDS
