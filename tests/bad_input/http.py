@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import time
 from functools import partial
 
 from tests.bad_input import senders
@@ -47,6 +48,8 @@ def posted(path, kind, make, system):
 
 def crowd(system):
     with senders.crowd(system.http_port, 1500, b"GET /"):
+        # Long enough for the cart to call meanwhile.
+        time.sleep(1)
         return poured(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n", b"", system)
 
 

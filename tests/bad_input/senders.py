@@ -1,5 +1,6 @@
 """Ways to send badly, to a port of the private system."""
 
+import fcntl
 import select
 import socket
 from contextlib import ExitStack, contextmanager, suppress
@@ -7,6 +8,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from tests.support.system import HOST
 
 WAIT_SECONDS = 60
+# pynetdicom waits with select(), which takes only descriptors below this.
+SELECTABLE = 1024
 
 
 def connect(port):
@@ -45,10 +48,19 @@ def heard(connection):
     return data.decode("latin-1") or "closed"
 
 
+def _connect_aside(port):
+    """Leaves the low descriptors to the emulated cart, which works in this process too."""
+    with connect(port) as low:
+        connection = socket.socket(fileno=fcntl.fcntl(low, fcntl.F_DUPFD_CLOEXEC, SELECTABLE))
+    connection.settimeout(WAIT_SECONDS)
+    return connection
+
+
 @contextmanager
 def crowd(port, count, first=b""):
+    call = _connect_aside if count > SELECTABLE / 2 else connect
     with ExitStack() as stack:
-        connections = [stack.enter_context(connect(port)) for _ in range(count)]
+        connections = [stack.enter_context(call(port)) for _ in range(count)]
         for connection in connections:
             with suppress(ConnectionError):
                 connection.sendall(first)
