@@ -3,6 +3,7 @@
 import asyncio
 from contextlib import ExitStack
 
+import httpx
 import pytest
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse
@@ -70,6 +71,15 @@ def test_a_refused_body_is_not_read_for_ever(listen):
 def test_our_own_slowness_is_not_held_against_the_caller(listen):
     with senders.connect(listen(stall_seconds=1)) as connection:
         connection.sendall(post(b"/ponder", 2) + b"ab")
+        assert senders.heard(connection).startswith("HTTP/1.1 200")
+
+
+def test_an_idle_connection_outlives_the_pool_of_the_command_line(listen):
+    with senders.connect(listen()) as connection:
+        connection.sendall(GET)
+        assert senders.heard(connection).startswith("HTTP/1.1 200")
+        assert not senders.answers(connection, httpx.Limits().keepalive_expiry + 0.5)
+        connection.sendall(GET)
         assert senders.heard(connection).startswith("HTTP/1.1 200")
 
 

@@ -33,7 +33,10 @@ class Orthanc:
         self.dicom_port, self.http_port = _two_free_ports()
         self.worklist_dir = self.folder / "worklists"
         self.worklist_dir.mkdir(parents=True, exist_ok=True)
-        self.http = httpx.Client(base_url=f"http://127.0.0.1:{self.http_port}", timeout=30, trust_env=False)
+        # Orthanc closes an idle connection after a second, maybe just as it is used again.
+        limits = httpx.Limits(max_keepalive_connections=0)
+        url = f"http://127.0.0.1:{self.http_port}"
+        self.http = httpx.Client(base_url=url, timeout=30, trust_env=False, limits=limits)
         self.process = None
 
     def __enter__(self):

@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 _DRAIN_SECONDS = 20
 _HANDSHAKE_SECONDS = 10
+# Well past the 5 s that httpx keeps an idle connection, so that it never reuses one as it closes.
+_KEEP_ALIVE_SECONDS = 20
 
 
 class _Server(uvicorn.Server):
@@ -37,6 +39,7 @@ class _Server(uvicorn.Server):
                 lifespan="off",
                 loop="asyncio",
                 ws="none",
+                timeout_keep_alive=_KEEP_ALIVE_SECONDS,
                 timeout_graceful_shutdown=_DRAIN_SECONDS,
             )
         )
