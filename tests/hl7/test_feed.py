@@ -1,5 +1,8 @@
 """The feed of a running system, as an interface engine meets it."""
 
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 import pytest
 
 from cardiobus.hl7.parsing import MAX_MESSAGE_BYTES
@@ -270,6 +273,13 @@ def test_a_retry_does_not_undo_a_later_message(system, patient, placer):
     assert statuses(system, patient) == ["scheduled"]
     assert system.cli_json("hl7", "dismiss", number)["outcome"] == "dismissed"
     assert "dismissed" in system.cli("hl7", "list", "--search", patient).stdout
+
+
+def test_the_list_of_messages_is_in_the_departments_time(system, patient, placer):
+    accepted(system, order(patient, placer))
+    (entry,) = logged(system, patient)
+    received = datetime.fromisoformat(entry["received_at"]).astimezone(ZoneInfo("Europe/Berlin"))
+    assert f"{received:%Y-%m-%d %H:%M:%S}" in system.cli("hl7", "list", "--patient", patient).stdout
 
 
 def test_every_public_sample_is_applied_or_answered_with_a_reason(system):

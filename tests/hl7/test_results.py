@@ -1,12 +1,20 @@
 """Order status and results, from a device to the hospital."""
 
+import asyncio
 import base64
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
+import aio_pika
 import pytest
 
+from cardiobus.bus.interface import event_queue
+from cardiobus.dicom.attributes import build
+from cardiobus.messages.envelope import Envelope
+from cardiobus.messages.identity import StudyCorrected
+from cardiobus.messages.parties import PatientKey
 from cardiobus_modality.catalogue import EMULATORS
 from cardiobus_modality.datasets import code, dataset
 from cardiobus_modality.exam import typed_in
@@ -187,3 +195,37 @@ def test_a_recording_that_is_sent_again_changed_is_reported_as_a_correction(syst
         "correction",
         "new",
     ]
+
+
+def tell_the_archive(system, correction):
+    """As the worklist would, so that the two disagree for as long as the test needs."""
+
+    async def publish():
+        async with await aio_pika.connect(system.config["broker_url"]) as connection:
+            channel = await connection.channel()
+            body = Envelope.of(correction).encode()
+            await channel.default_exchange.publish(aio_pika.Message(body), event_queue("archive"))
+
+    asyncio.run(publish())
+    search = f"/dicom-web/studies?PatientID={correction.patient.id}"
+    eventually(lambda: system.http.get(search).status_code == 200)
+
+
+def test_a_result_is_held_while_the_archive_has_it_under_another_patient(system):
+    if system.bus_name != "rabbitmq":
+        pytest.skip("Only a broker lets a test speak to one service")
+    patient, placer = placed(system)
+    device = device_of(system, "maclink")
+    exam = device.open_exam(next(i for i in device.worklist(patient).items if i.PatientID == patient))
+    record(device, exam)
+    eventually(lambda: any(one["kind"] == "ecg" for one in deliveries(system, patient)))
+    own, other = PatientKey(id=patient), PatientKey(id=unique("X"))
+    corrected = partial(StudyCorrected, study_instance_uid=exam.study_uid, recorded_patient=own)
+    tell_the_archive(system, corrected(version=100, patient=other, overlay=build(PatientID=other.id)))
+
+    with Receiver(RECEIVER_PORT) as ehr:
+        eventually(lambda: any("another patient" in one["fault"] for one in deliveries(system, patient)))
+        assert observations(ehr, placer) == []
+        tell_the_archive(system, corrected(version=101, patient=own, overlay={}))
+        eventually(lambda: observations(ehr, placer))
+    assert {field(one, "PID", 3) for one in ehr.about(placer)} == {patient}

@@ -1,3 +1,5 @@
+import shlex
+
 from pydicom.uid import generate_uid
 
 from cardiobus.dicom.attributes import text
@@ -178,3 +180,15 @@ def test_uid_conflict_needs_attention(system):
     for ordered in (first, second):
         store(system, ordered["study_instance_uid"], patient_of(ordered), uid=uid)
     assert await_item(system, second["study_instance_uid"], "uid-conflict")["state"] == "open"
+
+
+def test_a_suggested_command_can_be_pasted_into_a_shell(system):
+    ordered, study = order(system, patient_id=f"{unique()} $HOME; o'x"), generate_uid()
+    store(system, study, patient_of(ordered) | {"PatientID": unique()})
+    number = await_item(system, study, "no-order")["id"]
+    lines = system.cli("attention").stdout.splitlines()
+    (line,) = [line for line in lines if f"attention move {number} " in line]
+    command = shlex.split(line.partition(": cardiobus ")[2])
+    assert command == ["attention", "move", str(number), ordered["patient_id"]]
+    system.cli(*command)
+    await_owner(system, study, *patient_of(ordered).values())

@@ -174,3 +174,19 @@ def test_explanation_names_two_keys_and_keys_without_a_column(system, day):
         PatientID=day[1]["D"]["patient_id"], ReasonForTheRequestedProcedure="Pain"
     )
     assert summary(Modality=day[0]) == "The query finds 4 scheduled steps."
+
+
+@pytest.mark.parametrize(
+    ("typed", "scheme"),
+    [
+        ({"protocol_code": "CSO_BRUCE"}, "CSO_STRESS"),
+        ({"protocol_code": "CSO_ECG"}, "CSO_ECG"),
+        ({"protocol_code": "CSO_E_BRUCE"}, "CSO_ESPIRO"),
+        ({"protocol_code": "CSO_BRUCE", "protocol_scheme": "99OWN"}, "99OWN"),
+        ({"protocol_code": "REST"}, "L"),
+    ],
+)
+def test_a_typed_protocol_code_gets_the_scheme_that_cardiosoft_needs(system, typed, scheme):
+    (answer,) = find(system, step={}, PatientID=order(system, **typed)["patient_id"])
+    (code,) = answer.ScheduledProcedureStepSequence[0].ScheduledProtocolCodeSequence
+    assert (code.CodeValue, code.CodingSchemeDesignator) == (typed["protocol_code"], scheme)
