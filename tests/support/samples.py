@@ -3,7 +3,6 @@
 import os
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -21,8 +20,14 @@ def sample(name):
 def tool(name):
     """The path of a program such as DCMTK's `findscu`, and never pynetdicom's script of that name."""
     folders = [*os.environ.get("PATH", "").split(os.pathsep), "/usr/sbin"]
-    outside = [folder for folder in folders if Path(folder) != Path(sys.executable).parent]
-    return shutil.which(name, path=os.pathsep.join(outside)) or pytest.skip(f"{name} is not installed")
+    found = filter(None, (shutil.which(name, path=folder) for folder in folders))
+    own = (path for path in found if not _is_of_pynetdicom(path))
+    return next(own, None) or pytest.skip(f"{name} is not installed")
+
+
+def _is_of_pynetdicom(path):
+    with Path(path).open("rb") as program:
+        return b"pynetdicom" in program.read(1024)
 
 
 def run_tool(name, *arguments, check=True, **options):
