@@ -1,8 +1,9 @@
 import base64
+import socket
 import socketserver
 import ssl
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from xml.etree import ElementTree
 
 import pytest
@@ -137,6 +138,44 @@ def test_users_text_stays_text_in_the_xml():
 def test_message_does_not_count_as_delivered_to_a_repository_that(settings, fault):
     with repository(settings["port"], **fault), pytest.raises(Unavailable):
         syslog.deliver([b"100000 " + b"x" * 100_000], SyslogSettings(**settings))
+
+
+@contextmanager
+def polite_repository(port, version, wants_certificate):
+    """Says goodbye in TLS, and reads to the end even after a refusal, so that no reset gives it away."""
+    context, received = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH), []
+    context.maximum_version = version
+    AUTHORITY.issue_cert("127.0.0.1").configure_cert(context)
+    if wants_certificate:
+        AUTHORITY.configure_trust(context)
+        context.verify_mode = ssl.CERT_REQUIRED
+
+    def serve():
+        with listener.accept()[0] as plain:
+            with suppress(ssl.SSLError), context.wrap_socket(plain.dup(), server_side=True) as secure:
+                received.extend(iter(secure.recv, b""))
+                secure.unwrap()
+            while plain.recv(1 << 16):
+                pass
+
+    with socket.create_server(("127.0.0.1", port)) as listener:
+        listener.settimeout(30)
+        server = threading.Thread(target=serve)
+        server.start()
+        yield received
+        server.join()
+
+
+@pytest.mark.parametrize("version", [ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3], ids=["1.2", "1.3"])
+def test_a_goodbye_is_told_from_a_refusal_of_our_certificate(settings, version):
+    with polite_repository(settings["port"], version, wants_certificate=False) as received:
+        syslog.deliver([b"100000 ", b"x" * 100_000], SyslogSettings(**settings))
+    assert b"".join(received) == b"100000 " + b"x" * 100_000
+    with (
+        polite_repository(settings["port"], version, wants_certificate=True),
+        pytest.raises(Unavailable, match=r"CERTIFICATE_REQUIRED|HANDSHAKE_FAILURE"),
+    ):
+        syslog.deliver([b"1 x"], SyslogSettings(**settings))
 
 
 def test_nothing_is_lost_while_the_service_or_the_repository_is_down(bus, tmp_path, settings):

@@ -4,7 +4,8 @@ import codecs
 import os
 import socket
 import ssl
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import datetime
 
 from cardiobus import tls
@@ -30,20 +31,47 @@ def deliver(frames: Iterable[bytes], repository: SyslogSettings) -> None:
     """
     try:
         context = tls.client_context(repository.tls)
-        with (
-            socket.create_connection((repository.host, repository.port), _TIMEOUT_SECONDS) as plain,
-            context.wrap_socket(plain, server_hostname=repository.host) as connection,
-        ):
-            connection.sendall(b"".join(frames))
-            _close_in_order(connection)
+        with socket.create_connection((repository.host, repository.port), _TIMEOUT_SECONDS) as plain:
+            _Session(plain, context, repository.host).send_and_close(b"".join(frames))
     except (OSError, Refused) as error:
         raise Unavailable(f"The audit repository {repository.host}:{repository.port}: {error}") from None
 
 
-def _close_in_order(connection: ssl.SSLSocket) -> None:
-    try:
-        connection.unwrap()
-    except (ssl.SSLEOFError, ssl.SSLSyscallError):
-        # Many receivers close the socket without TLS's own goodbye. A reset shows as the socket's error.
-        if code := connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-            raise OSError(code, os.strerror(code)) from None
+class _Session:
+    """TLS through buffers of our own, since `SSLSocket.unwrap` takes a fatal alert for a goodbye.
+
+    Under TLS 1.3, such an alert after the handshake is how a receiver refuses our certificate.
+    """
+
+    def __init__(self, plain: socket.socket, context: ssl.SSLContext, host: str) -> None:
+        self._plain = plain
+        self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
+        self._secure = context.wrap_bio(self._incoming, self._outgoing, server_hostname=host)
+
+    def send_and_close(self, data: bytes) -> None:
+        self._complete(self._secure.do_handshake)
+        self._secure.write(data)
+        with suppress(ssl.SSLWantReadError):
+            self._secure.unwrap()
+        try:
+            with suppress(ssl.SSLZeroReturnError):
+                while self._complete(self._secure.read):
+                    pass
+        except ssl.SSLEOFError:
+            # Many receivers close the socket without TLS's own goodbye. A reset shows as the socket's error.
+            if code := self._plain.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                raise OSError(code, os.strerror(code)) from None
+
+    def _complete(self, step: Callable[[], bytes | None]) -> bytes | None:
+        while True:
+            try:
+                return step()
+            except ssl.SSLWantReadError:
+                pass
+            finally:
+                if self._outgoing.pending:
+                    self._plain.sendall(self._outgoing.read())
+            if received := self._plain.recv(1 << 16):
+                self._incoming.write(received)
+            else:
+                self._incoming.write_eof()
