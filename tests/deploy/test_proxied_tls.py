@@ -11,6 +11,7 @@ from pynetdicom.sop_class import Verification
 
 from cardiobus.messages.routing import EDGES
 from cardiobus_modality import hospital
+from cardiobus_modality.link import rejection_of
 from tests.deploy.stack import Proxied
 from tests.support.waiting import eventually
 
@@ -70,7 +71,7 @@ def test_a_device_is_admitted_by_its_own_address(system, trusting, source, admit
         bind_address=(source, 0),
         tls_args=(trusting, system.host),
     )
-    assert (association.is_established, association.is_rejected) == (admitted, not admitted)
+    assert (association.is_established, bool(rejection_of(association))) == (admitted, not admitted)
     association.release()
 
 

@@ -4,6 +4,7 @@ import dataclasses
 from contextlib import ExitStack
 
 import pytest
+from pynetdicom.acse import ACSE
 
 from cardiobus_modality.checklist import Checklist, Failed
 from cardiobus_modality.datasets import dataset
@@ -58,7 +59,16 @@ def test_inturis_gets_its_name_form_and_its_descriptions(exam):
     assert (exam.scheduled_step.Modality, exam.scheduled_step.ScheduledStationAETitle) == ("XA", "XRAY2")
 
 
-def test_an_unlisted_title_is_rejected(system):
+@pytest.mark.parametrize("late", [False, True], ids=["promptly", "read after the connection has closed"])
+def test_an_unlisted_title_is_rejected(system, monkeypatch, late):
+    send = ACSE.send_request
+
+    def send_and_lag(acse):
+        send(acse)
+        eventually(lambda: acse.dul.peek_next_pdu() and not acse.socket._is_connected)
+
+    if late:
+        monkeypatch.setattr(ACSE, "send_request", send_and_lag)
     with pytest.raises(Failed, match=r"(?i)calling AE title.*permanent"):
         emulator(system, "STRANGER", "ge-xray").worklist()
 

@@ -12,6 +12,7 @@ from pydicom.uid import UID
 from pynetdicom import build_role, evt
 from pynetdicom.association import Association
 from pynetdicom.events import Event
+from pynetdicom.pdu_primitives import A_ASSOCIATE
 from pynetdicom.presentation import PresentationContext
 from pynetdicom.sop_class import (  # type: ignore[attr-defined]
     ModalityPerformedProcedureStep,
@@ -137,8 +138,7 @@ def _associate(station: Station, dialect: Dialect, peer: Peer, needed: list[UID]
         )
     except (OSError, UnicodeError) as error:
         raise Failed(f"cannot reach {peer}: {error}") from error
-    answer = association.acceptor.primitive
-    if association.is_rejected and answer is not None:
+    if answer := rejection_of(association):
         raise Failed(f"{peer} rejected {station.title}: {answer.reason_str} ({answer.result_str.lower()})")
     if association.rejected_contexts and not association.accepted_contexts:
         raise Failed(f"{peer} does not accept {', '.join(sop_class.name for sop_class in needed)}")
@@ -146,6 +146,12 @@ def _associate(station: Station, dialect: Dialect, peer: Peer, needed: list[UID]
         raise Failed(f"cannot reach {peer}: nothing listens there, or it did not answer in time")
     _keep_answers_for_the_caller(association)
     return association
+
+
+def rejection_of(association: Association) -> A_ASSOCIATE | None:
+    """pynetdicom leaves a rejection unread when it comes so fast that the connection has already closed."""
+    answer = association.acceptor.primitive or association.dul.peek_next_pdu()
+    return answer if isinstance(answer, A_ASSOCIATE) and answer.result else None
 
 
 def send_without_delay(event: Event) -> None:
