@@ -24,14 +24,19 @@ from tests.support.waiting import eventually
 AUTHORITY = trustme.CA()
 
 
-@contextmanager
-def repository(port, authority=AUTHORITY, wants_certificate=False, reads=True):
-    """A syslog receiver (RFC 5425) that collects each message's header and XML."""
-    context, received = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH), []
+def receivers_context(authority, wants_certificate):
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     if wants_certificate:
         authority.configure_trust(context)
         context.verify_mode = ssl.CERT_REQUIRED
+    return context
+
+
+@contextmanager
+def repository(port, authority=AUTHORITY, wants_certificate=False, reads=True):
+    """A syslog receiver (RFC 5425) that collects each message's header and XML."""
+    context, received = receivers_context(authority, wants_certificate), []
 
     class Receiver(socketserver.BaseRequestHandler):
         def handle(self):
@@ -143,12 +148,8 @@ def test_message_does_not_count_as_delivered_to_a_repository_that(settings, faul
 @contextmanager
 def polite_repository(port, version, wants_certificate):
     """Says goodbye in TLS, and reads to the end even after a refusal, so that no reset gives it away."""
-    context, received = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH), []
+    context, received = receivers_context(AUTHORITY, wants_certificate), []
     context.maximum_version = version
-    AUTHORITY.issue_cert("127.0.0.1").configure_cert(context)
-    if wants_certificate:
-        AUTHORITY.configure_trust(context)
-        context.verify_mode = ssl.CERT_REQUIRED
 
     def serve():
         with listener.accept()[0] as plain:

@@ -10,6 +10,7 @@ import aio_pika
 from cardiobus.bus.interface import STREAM, event_queue
 from cardiobus.bus.rabbit_topology import EVENTS
 from cardiobus.messages.routing import SERVICES, SUBSCRIPTIONS
+from tests.support.backends import on_broker
 
 # Whose acknowledgement a kill waits for, to strike where an early answer would show.
 ANSWERS_FOR = {
@@ -77,7 +78,7 @@ def repeat_events(rig, _ledger, chance):
         for message in chance.sample(recent, min(len(recent), REPEATED_EVENTS)):
             await exchange.publish(_copy(message), json.loads(message.body)["type"])
 
-    _on_broker(rig, repeat)
+    on_broker(rig.broker.url(), repeat)
 
 
 def reorder_events(rig, _ledger, chance):
@@ -94,7 +95,7 @@ def reorder_events(rig, _ledger, chance):
 
     rig.system.kill(name)
     time.sleep(3)
-    _on_broker(rig, reverse)
+    on_broker(rig.broker.url(), reverse)
     rig.launch(name)
 
 
@@ -129,11 +130,3 @@ def _copy(message):
         message_id=message.message_id,
         delivery_mode=aio_pika.DeliveryMode.PERSISTENT,
     )
-
-
-def _on_broker(rig, action):
-    async def connected():
-        async with await aio_pika.connect(rig.broker.url()) as connection:
-            await action(await connection.channel())
-
-    asyncio.run(connected())

@@ -1,6 +1,5 @@
 """Order status and results, from a device to the hospital."""
 
-import asyncio
 import base64
 import subprocess
 import sys
@@ -21,6 +20,7 @@ from cardiobus_modality.exam import typed_in
 from cardiobus_modality.station import Peer, Station
 from tests.hl7 import CONFIG, RECEIVER_PORT  # noqa: F401
 from tests.hl7.hospital import Receiver, accepted, field, message, order, orders_of, pid, unique
+from tests.support.backends import on_broker
 from tests.support.waiting import eventually
 
 
@@ -199,14 +199,8 @@ def test_a_recording_that_is_sent_again_changed_is_reported_as_a_correction(syst
 
 def tell_the_archive(system, correction):
     """As the worklist would, so that the two disagree for as long as the test needs."""
-
-    async def publish():
-        async with await aio_pika.connect(system.config["broker_url"]) as connection:
-            channel = await connection.channel()
-            body = Envelope.of(correction).encode()
-            await channel.default_exchange.publish(aio_pika.Message(body), event_queue("archive"))
-
-    asyncio.run(publish())
+    event, queue = aio_pika.Message(Envelope.of(correction).encode()), event_queue("archive")
+    on_broker(system.config["broker_url"], lambda channel: channel.default_exchange.publish(event, queue))
     search = f"/dicom-web/studies?PatientID={correction.patient.id}"
     eventually(lambda: system.http.get(search).status_code == 200)
 

@@ -1,5 +1,6 @@
 """A database and a vhost of one's own, on the Postgres and RabbitMQ of this machine."""
 
+import asyncio
 import getpass
 import os
 import secrets
@@ -9,6 +10,7 @@ import subprocess
 from contextlib import contextmanager
 from functools import cache
 
+import aio_pika
 import httpx
 import psycopg
 import pytest
@@ -73,6 +75,16 @@ def own_vhost():
             _manage("DELETE", f"vhosts/{name}")
         else:
             _control("delete_vhost", name)
+
+
+def on_broker(url, action):
+    """Run a coroutine function with a channel of its own."""
+
+    async def connected():
+        async with await aio_pika.connect(url) as connection:
+            await action(await connection.channel())
+
+    asyncio.run(connected())
 
 
 @cache
