@@ -5,10 +5,11 @@ Locks are taken in one order, the object's UID and then its recorded Study UID, 
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import sqlalchemy as sa
 
-from cardiobus.database import Transaction
+from cardiobus.database import Prepared, Transaction
 from cardiobus.dicom.attributes import Attributes
 from cardiobus.dicom.matching import Index
 from cardiobus.messages.archive import Standing
@@ -33,10 +34,10 @@ STUDY_COLUMNS: dict[str, sa.Column[str] | list[sa.Column[str]]] = {
 }
 _STUDY_INDEX = Index(STUDY_COLUMNS)
 _KEY = ("study_instance_uid", "patient_id", "issuer")
-_FIND_STUDY = sa.select(studies.c.id, studies.c.attributes).where(
-    *(studies.c[name] == sa.bindparam(name) for name in _KEY)
-)
-_ADD_STUDY = sa.insert(studies).returning(studies.c.id)
+_STUDY_ID = sa.select(studies.c.id).where(*(studies.c[name] == sa.bindparam(name) for name in _KEY))
+_FIND_STUDY = Prepared(_STUDY_ID.add_columns(studies.c.attributes))
+_ADD_STUDY = Prepared(sa.insert(studies).inline())
+_ADD_FIRST_OBJECT = Prepared(sa.insert(instances).values(study=_STUDY_ID.scalar_subquery()).inline())
 _VERSIONS = KEPT.where(instances.c.sop_instance_uid == sa.bindparam("uid"), instances.c.deletion.is_(None))
 _BATCH = 5000
 
@@ -50,7 +51,7 @@ def lock_study(work: Transaction, uid_key: str) -> None:
 
 
 def lock_object_and_study(work: Transaction, object_key: str, study_key: str) -> None:
-    work.lock_each(("object", object_key), ("study", study_key))
+    work.lock_ahead(("object", object_key), ("study", study_key))
 
 
 def versions_of(work: Transaction, uid_key: str) -> list[Record]:
@@ -58,13 +59,23 @@ def versions_of(work: Transaction, uid_key: str) -> list[Record]:
     return sorted(work.all(_VERSIONS, {"uid": uid_key}), key=lambda record: record.id)
 
 
-def study_for(work: Transaction, recorded: Attributes, overlay: Attributes, *, known: bool = True) -> int:
-    """The study that an object is served in, made or brought up to date. `known=False` skips the search."""
+def begin_study(work: Transaction, first_object: dict[str, Any]) -> None:
+    """Add an uncorrected study whose UID is new, with its first row of `instances`."""
+    attributes = _merged({}, first_object["attributes"], {})
+    row = _STUDY_INDEX.row(attributes)
+    work.write(_ADD_STUDY, {**row, "attributes": attributes})
+    work.write(_ADD_FIRST_OBJECT, first_object | {name: row[name] for name in _KEY})
+
+
+def study_for(work: Transaction, recorded: Attributes, overlay: Attributes) -> int:
+    """The study that an object is served in, made or brought up to date."""
     attributes = _merged({}, recorded, overlay)
     row = _STUDY_INDEX.row(attributes)
-    found = work.first(_FIND_STUDY, {name: row[name] for name in _KEY}) if known else None
+    key = {name: row[name] for name in _KEY}
+    found = work.first(_FIND_STUDY, key)
     if found is None:
-        return int(work.scalar(_ADD_STUDY, {**row, "attributes": attributes}))
+        work.write(_ADD_STUDY, {**row, "attributes": attributes})
+        return int(work.scalar(_FIND_STUDY, key))
     if (attributes := _merged(found.attributes, recorded, overlay)) != found.attributes:
         _save(work, found.id, attributes)
     return int(found.id)

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
+import sqlalchemy as sa
+
 from cardiobus import clock
+from cardiobus.database import Prepared
 from cardiobus.dicom.attributes import Attributes, text
 from cardiobus.dicom.matching import text_key
 from cardiobus.errors import Cause, Refused
@@ -21,13 +24,18 @@ from cardiobus.service import UnitOfWork
 from cardiobus_archive import filing, levels, notes, trail
 from cardiobus_archive.longterm import rules
 from cardiobus_archive.records import Record, details_of, identifiers, instance_of, served_attributes
+from cardiobus_archive.tables import instances
 
 UID_CONFLICT = "uid-conflict"
 
+_RECEIPT = Prepared(sa.select(instances.c.id).where(instances.c.path == sa.bindparam("path")))
 
-def announce(work: UnitOfWork, receipt: int, instance: Instance, recorded: Attributes, device: str) -> None:
+
+def announce(work: UnitOfWork, instance: Instance, recorded: Attributes, device: str) -> None:
     """A file has become the one that is served."""
-    rules.enqueue(work, receipt, text(recorded, "Modality"), instance.sop_class_uid, device, clock.now())
+    if work.settings.longterm.forward:
+        receipt = work.scalar(_RECEIPT, {"path": instance.file.path})
+        rules.enqueue(work, receipt, text(recorded, "Modality"), instance.sop_class_uid, device, clock.now())
     work.emit(
         InstanceStored(
             instance=instance,
@@ -49,7 +57,7 @@ def settle(work: UnitOfWork, uid_key: str, before: Sequence[Record]) -> list[Rec
             work.emit(_conflict(record))
         elif record.standing == Standing.SERVED:
             as_recorded = instance_of(record).model_copy(update=identifiers(record.attributes))
-            announce(work, record.id, as_recorded, record.attributes, record.device)
+            announce(work, as_recorded, record.attributes, record.device)
     return records
 
 

@@ -6,6 +6,7 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from cardiobus import clock
+from cardiobus.database import Prepared
 from cardiobus.dicom.attributes import text
 from cardiobus.dicom.elements import MalformedObject
 from cardiobus.errors import Refused, Unavailable
@@ -25,16 +26,20 @@ from cardiobus_archive.longterm import arrivals
 from cardiobus_archive.records import Record, identifiers
 from cardiobus_archive.tables import corrections, instances, studies
 
-_ADD = sa.insert(instances).returning(instances.c.id)
+_ADD = Prepared(sa.insert(instances).returning(instances.c.id))
 # Most objects are new and their study is uncorrected: one statement finds that out.
-_PROBE = sa.select(
-    sa.exists().where(instances.c.sop_instance_uid == sa.bindparam("sop_instance_uid")).label("object_known"),
-    sa.exists()
-    .where(studies.c.study_instance_uid == sa.bindparam("recorded_study_uid"))
-    .label("study_known"),
-    sa.exists()
-    .where(corrections.c.recorded_study_uid == sa.bindparam("recorded_study_uid"))
-    .label("corrected"),
+_PROBE = Prepared(
+    sa.select(
+        sa.exists()
+        .where(instances.c.sop_instance_uid == sa.bindparam("sop_instance_uid"))
+        .label("object_known"),
+        sa.exists()
+        .where(studies.c.study_instance_uid == sa.bindparam("recorded_study_uid"))
+        .label("study_known"),
+        sa.exists()
+        .where(corrections.c.recorded_study_uid == sa.bindparam("recorded_study_uid"))
+        .label("corrected"),
+    )
 )
 
 
@@ -81,14 +86,16 @@ def admit(work: UnitOfWork, arrival: Arrival) -> StoreOutcome:
     row = arrival.description.row(arrival.file, arrival.device, arrival.received_at)
     uid = row["sop_instance_uid"]
     filing.lock_object_and_study(work, uid, row["recorded_study_uid"])
-    probe = work.execute(_PROBE, {key: row[key] for key in ("sop_instance_uid", "recorded_study_uid")}).one()
+    [probe] = work.all(_PROBE, {key: row[key] for key in ("sop_instance_uid", "recorded_study_uid")})
     if not (probe.object_known or probe.corrected):
-        study = filing.study_for(work, row["attributes"], {}, known=probe.study_known)
-        receipt = work.scalar(_ADD, {**row, "study": study})
+        if probe.study_known:
+            work.write(_ADD, {**row, "study": filing.study_for(work, row["attributes"], {})})
+        else:
+            filing.begin_study(work, row)
         instance = Instance(
             **identifiers(row["attributes"]), transfer_syntax=row["transfer_syntax"], file=arrival.file
         )
-        serving.announce(work, receipt, instance, row["attributes"], arrival.device)
+        serving.announce(work, instance, row["attributes"], arrival.device)
         return StoreOutcome.STORED
     versions, twin, whole = _find_twin(work, uid, arrival.file) if probe.object_known else ([], None, False)
     if twin is None:

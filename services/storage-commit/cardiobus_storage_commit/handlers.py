@@ -6,6 +6,7 @@ from datetime import timedelta
 import sqlalchemy as sa
 
 from cardiobus import clock
+from cardiobus.database import Prepared
 from cardiobus.errors import Cause, Refused
 from cardiobus.messages.archive import InstanceStored
 from cardiobus.messages.commitments import CheckCommitment, CommitmentState, RequestCommitment
@@ -13,7 +14,7 @@ from cardiobus.service import Service, UnitOfWork
 from cardiobus_storage_commit import ledger, progress, protocol
 from cardiobus_storage_commit.tables import commitments, entries
 
-_AWAITING = (
+_AWAITING = Prepared(
     sa.select(commitments.c.id)
     .join(entries)
     .where(entries.c.sop_instance_uid == sa.bindparam("uid"), commitments.c.state == CommitmentState.WAITING)

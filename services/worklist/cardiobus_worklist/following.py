@@ -4,6 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from cardiobus.database import Prepared
 from cardiobus.dicom.attributes import Attributes, build, items, pick, text
 from cardiobus.dicom.matching import text_key
 from cardiobus.messages.archive import InstanceStored
@@ -23,12 +24,17 @@ INCORRECT_WORKLIST_ENTRY = "110514"
 _DOSE = ("TotalTimeOfFluoroscopy", "TotalNumberOfExposures", "ImageAndFluoroscopyAreaDoseProduct")
 _PROMISES = ("ReferencedImageSequence", "ReferencedNonImageCompositeSOPInstanceSequence")
 
+_UID = sa.bindparam("uid", type_=objects.c.instance_uid.type)
+_UNSEEN = sa.select(_UID).where(~sa.exists().where(objects.c.instance_uid == _UID))
+_NOTE_OBJECT = Prepared(
+    objects.insert().from_select(["instance_uid"], _UNSEEN).returning(objects.c.instance_uid)
+)
+
 
 def on_instance_stored(event: InstanceStored, work: UnitOfWork) -> None:
     take_turn(work)
     instance = event.instance
-    noted = work.insert(objects).on_conflict_do_nothing().returning(objects.c.instance_uid)
-    is_new = work.first(noted, {"instance_uid": text_key(instance.sop_instance_uid)}) is not None
+    is_new = work.first(_NOTE_OBJECT, {"uid": text_key(instance.sop_instance_uid)}) is not None
     recording = recordings.find_or_begin(
         work, instance.study_instance_uid, instance.patient, event.device, event.attributes
     )

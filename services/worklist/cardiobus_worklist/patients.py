@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from cardiobus.database import Transaction
+from cardiobus.database import Prepared, Transaction
 from cardiobus.dicom.attributes import Attributes
 from cardiobus.dicom.matching import text_key
 from cardiobus.errors import Cause, Refused
@@ -13,13 +13,17 @@ from cardiobus.messages.parties import PatientKey
 from cardiobus_worklist import entries, indexes
 from cardiobus_worklist.tables import patients
 
-_BY_KEY = sa.select(patients).where(
-    patients.c.patient_id == sa.bindparam("id"), patients.c.issuer == sa.bindparam("issuer")
+_BY_KEY = Prepared(
+    sa.select(patients).where(
+        patients.c.patient_id == sa.bindparam("id"), patients.c.issuer == sa.bindparam("issuer")
+    )
 )
-_HOLDERS = sa.select(patients).where(patients.c.patient_id == sa.bindparam("id"), patients.c.registered)
-_BY_ROW = sa.select(patients).where(patients.c.id == sa.bindparam("row"))
-_INSERT = patients.insert().returning(patients.c.id)
-_UPDATE = patients.update().where(patients.c.id == sa.bindparam("row"))
+_HOLDERS = Prepared(
+    sa.select(patients).where(patients.c.patient_id == sa.bindparam("id"), patients.c.registered)
+)
+_BY_ROW = Prepared(sa.select(patients).where(patients.c.id == sa.bindparam("row")))
+_INSERT = Prepared(patients.insert().returning(patients.c.id))
+_UPDATE = Prepared(patients.update().where(patients.c.id == sa.bindparam("row")))
 
 
 @dataclass
@@ -46,7 +50,8 @@ def find(work: Transaction, key: PatientKey) -> Patient | None:
 
 
 def load(work: Transaction, row: int) -> Patient:
-    return of_row(work.execute(_BY_ROW, {"row": row}).one())
+    [found] = work.all(_BY_ROW, {"row": row})
+    return of_row(found)
 
 
 def named(work: Transaction, patient_id: str, issuer: str | None) -> Patient:
@@ -91,7 +96,7 @@ def save(work: Transaction, patient: Patient) -> Patient:
         "merged_into": patient.merged_into,
     }
     if patient.row:
-        work.execute(_UPDATE, values | {"row": patient.row})
+        work.write(_UPDATE, values | {"row": patient.row})
     else:
         patient.row = work.scalar(_INSERT, values)
     return patient

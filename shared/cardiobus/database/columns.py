@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 import sqlalchemy as sa
+from pydantic_core import to_json
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.types import TypeDecorator, TypeEngine
 
@@ -18,6 +19,10 @@ def new_metadata() -> sa.MetaData:
             "pk": "pk_%(table_name)s",
         }
     )
+
+
+def dump_json(value: object) -> str:
+    return to_json(value, bytes_mode="base64").decode()
 
 
 class Text(TypeDecorator[str]):

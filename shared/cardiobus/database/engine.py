@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any, Self
 
 import sqlalchemy as sa
-from pydantic_core import from_json, to_json
+from pydantic_core import from_json
 
 from cardiobus import files
 from cardiobus.database import migrate
+from cardiobus.database.columns import dump_json
 from cardiobus.database.idle import IdleConnections
 from cardiobus.database.transaction import Transaction
 from cardiobus.settings import Settings
@@ -19,7 +20,7 @@ from cardiobus.settings import Settings
 _COMMON: dict[str, Any] = {
     # Parameters are patient data, and exceptions are logged.
     "hide_parameters": True,
-    "json_serializer": lambda value: to_json(value, bytes_mode="base64").decode(),
+    "json_serializer": dump_json,
     "json_deserializer": from_json,
     "pool_size": 16,
     "max_overflow": 0,

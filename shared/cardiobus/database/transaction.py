@@ -11,15 +11,17 @@ from typing import Any, Self
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from cardiobus.database.prepared import Prepared, Step, forget
 from cardiobus.errors import Unavailable
 
 Parameters = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
+Query = sa.Executable | Prepared
 
 _TURN_SECONDS = 3
 _PASSING_SQLITE = ("BUSY", "LOCKED", "FULL", "IOERR", "CANTOPEN", "NOMEM", "READONLY", "PROTOCOL")
 _READ_ONLY_STANDBY = "25006"
 _PROGRAM_LIMIT_EXCEEDED = "54"
-_ADVISORY_LOCK = "pg_advisory_xact_lock(hashtext(current_setting('search_path')), %s)"
+_ADVISORY_LOCK = "pg_advisory_xact_lock(hashtext(current_setting('search_path')), {:d})"
 
 
 def is_passing(error: BaseException) -> bool:
@@ -68,6 +70,8 @@ class Transaction:
         self._read_only = read_only
         self._connection: sa.Connection | None = None
         self._locks: frozenset[int] = frozenset()
+        # Postgres only: what goes with the next round trip.
+        self._unsent: list[Step] = []
 
     def __enter__(self) -> Self:
         return self
@@ -90,21 +94,37 @@ class Transaction:
 
     @property
     def connection(self) -> sa.Connection:
-        if self._connection is None:
-            self._connection = self._begin()
-        return self._connection
+        self._send()
+        return self._opened()
 
     def execute(self, statement: sa.Executable, parameters: Parameters = None) -> sa.CursorResult[Any]:
         return self.connection.execute(statement, parameters)
 
-    def all(self, statement: sa.Executable, parameters: Parameters = None) -> Sequence[sa.Row[Any]]:
-        return self.execute(statement, parameters).all()
+    def all(self, statement: Query, parameters: Parameters = None) -> Sequence[sa.Row[Any]]:
+        if not isinstance(statement, Prepared):
+            return self.execute(statement, parameters).all()
+        if not self.on_postgres:
+            return self.execute(statement.statement, parameters).all()
+        if not isinstance(parameters, Mapping | None):
+            raise TypeError("A prepared statement takes one set of parameters")
+        self.write(statement, parameters or {})
+        return self._send()
 
-    def first(self, statement: sa.Executable, parameters: Parameters = None) -> sa.Row[Any] | None:
+    def first(self, statement: Query, parameters: Parameters = None) -> sa.Row[Any] | None:
+        if isinstance(statement, Prepared):
+            return next(iter(self.all(statement, parameters)), None)
         return self.execute(statement, parameters).first()
 
-    def scalar(self, statement: sa.Executable, parameters: Parameters = None) -> Any:
-        return self.execute(statement, parameters).scalar()
+    def scalar(self, statement: Query, parameters: Parameters = None) -> Any:
+        row = self.first(statement, parameters)
+        return None if row is None else row[0]
+
+    def write(self, statement: Prepared, parameters: Mapping[str, Any]) -> None:
+        """A change that nobody waits for: it may go with the next statement or the commit, and fail there."""
+        if self.on_postgres:
+            self._unsent.append(statement.step(parameters, self._opened().dialect))
+        else:
+            self.execute(statement.statement, parameters)
 
     def insert(self, table: sa.Table) -> postgresql.Insert | sqlite.Insert:
         """An INSERT that has `on_conflict_do_update` and `on_conflict_do_nothing`."""
@@ -116,31 +136,57 @@ class Transaction:
 
     def lock_each(self, *names: Sequence[object]) -> None:
         """Several locks, taken in this order in one round trip."""
-        connection = self.connection
+        self.lock_ahead(*names)
+        # The only plain SQL that waits there is a lock.
+        if any(isinstance(statement, str) for statement, _ in self._unsent):
+            self._send()
+
+    def lock_ahead(self, *names: Sequence[object]) -> None:
+        """Locks that guard statements only: they may be taken as late as with the next one."""
+        self._opened()
         if self.on_postgres and (keys := [key for key in map(_lock_key, names) if key not in self._locks]):
-            connection.exec_driver_sql(f"SELECT {', '.join([_ADVISORY_LOCK] * len(keys))}", tuple(keys))
+            self._unsent.append((f"SELECT {', '.join(map(_ADVISORY_LOCK.format, keys))}", ()))
             self._locks = self._locks.union(keys)
 
     @contextmanager
     def savepoint(self) -> Iterator[None]:
         """An exception undoes this block alone."""
-        held = self._locks
+        connection, held = self.connection, self._locks
         try:
-            with self.connection.begin_nested():
+            with connection.begin_nested():
                 yield
+                self._send()
         except BaseException:
             # Postgres has let go of the locks that the block took.
-            self._locks = held
+            self._locks, self._unsent = held, []
+            forget(connection)
             raise
 
     def commit(self) -> None:
         """Commit what has been done so far. The next statement begins another transaction."""
         try:
-            if self._connection is not None:
-                with passing_faults():
+            with passing_faults():
+                if self._unsent:
+                    self._unsent.append(("COMMIT", ()))
+                    self._send()
+                if self._connection is not None:
                     self._connection.commit()
         finally:
             self._release()
+
+    def _opened(self) -> sa.Connection:
+        if self._connection is None:
+            self._connection = self._begin()
+        return self._connection
+
+    def _send(self) -> Sequence[sa.Row[Any]]:
+        if not self._unsent:
+            return ()
+        # Here, so that a start on SQLite does not wait for psycopg to load.
+        from cardiobus.database import pipeline
+
+        steps, self._unsent = self._unsent, []
+        return pipeline.run(self._opened(), steps)
 
     def _begin(self) -> sa.Connection:
         if self._engine is None:
@@ -164,9 +210,12 @@ class Transaction:
 
     def _release(self) -> None:
         connection, self._connection, self._locks = self._connection, None, frozenset()
+        self._unsent = []
         if connection is None:
             return
         try:
+            if connection.in_transaction():
+                forget(connection)
             connection.close()
         except sa.exc.DBAPIError:
             # A rollback fails only on a dead connection, which has rolled back by itself.

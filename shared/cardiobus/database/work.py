@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import sqlalchemy as sa
 
 from cardiobus import clock
+from cardiobus.database.prepared import Prepared
 from cardiobus.database.tables import commands, outbox
 from cardiobus.database.transaction import Transaction
 from cardiobus.messages.base import Command, Event
@@ -16,7 +17,7 @@ from cardiobus.messages.envelope import Envelope
 if TYPE_CHECKING:
     from cardiobus.service import Service
 
-_ADD_EVENT = outbox.insert().inline()
+_ADD_EVENT = Prepared(outbox.insert().inline())
 
 
 class UnitOfWork(Transaction):
@@ -85,7 +86,8 @@ class UnitOfWork(Transaction):
         sent, self._sent = self._sent, False
         through_outbox = bool(events and self._engine and not self._read_only)
         if through_outbox:
-            self.execute(_ADD_EVENT, [{"content": event.encode().decode()} for event in events])
+            for event in events:
+                self.write(_ADD_EVENT, {"content": event.encode().decode()})
         super().commit()
         if through_outbox:
             self._service.outbox_filled.set()

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 
 from cardiobus import clock
-from cardiobus.database import Transaction
+from cardiobus.database import Prepared, Transaction
 from cardiobus.dicom.matching import text_key
 from cardiobus.messages.attention import AttentionKind, AttentionRaised, AttentionState
 from cardiobus.messages.parties import PatientKey
@@ -17,10 +17,12 @@ from cardiobus_worklist.tables import attention, take_turn
 DOUBTS = (AttentionKind.NO_ORDER, AttentionKind.MISMATCH, AttentionKind.WRONG_ENTRY)
 
 IS_OPEN = attention.c.state == AttentionState.OPEN
-_FIND = sa.select(attention.c.id, attention.c.state).where(
-    attention.c.kind == sa.bindparam("kind"), attention.c.subject == sa.bindparam("subject")
+_FIND = Prepared(
+    sa.select(attention.c.id, attention.c.state).where(
+        attention.c.kind == sa.bindparam("kind"), attention.c.subject == sa.bindparam("subject")
+    )
 )
-_INSERT = attention.insert()
+_INSERT = Prepared(attention.insert().inline())
 
 
 def put(
@@ -45,7 +47,7 @@ def put(
     }
     known = work.first(_FIND, name)
     if known is None:
-        work.execute(_INSERT, values | name | {"raised_at": clock.now()})
+        work.write(_INSERT, values | name | {"raised_at": clock.now(), "note": ""})
     elif known.state != AttentionState.DISMISSED:
         work.execute(attention.update().where(attention.c.id == known.id), values)
 
@@ -53,9 +55,8 @@ def put(
 def on_raised(event: AttentionRaised, work: Transaction) -> None:
     take_turn(work)
     # A repeat must not reopen what a person has settled.
-    if not work.first(
-        _FIND.where(~IS_OPEN), {"kind": text_key(event.kind), "subject": text_key(event.subject)}
-    ):
+    known = work.first(_FIND, {"kind": text_key(event.kind), "subject": text_key(event.subject)})
+    if known is None or known.state == AttentionState.OPEN:
         put(work, event.kind, event.subject, event.summary, event.patient, event.study_instance_uid)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from cardiobus import clock
-from cardiobus.database import Transaction
+from cardiobus.database import Prepared, Transaction
 from cardiobus.dicom.attributes import Attributes
 from cardiobus.dicom.matching import text_key
 from cardiobus.errors import Cause, Refused
@@ -17,10 +17,14 @@ from cardiobus_worklist import patients as records
 from cardiobus_worklist.tables import corrections, patients, recordings
 
 _STANDING = sa.select(corrections).where(corrections.c.undone_at.is_(None)).order_by(corrections.c.id)
-_UPDATES = _STANDING.where(
-    corrections.c.patient == sa.bindparam("patient"), corrections.c.kind == CorrectionKind.UPDATE
+_UPDATES = Prepared(
+    _STANDING.where(
+        corrections.c.patient == sa.bindparam("patient"), corrections.c.kind == CorrectionKind.UPDATE
+    )
 )
-_ASSIGNMENTS = _STANDING.where(corrections.c.study_uid == sa.bindparam("uid"), corrections.c.recording > 0)
+_ASSIGNMENTS = Prepared(
+    _STANDING.where(corrections.c.study_uid == sa.bindparam("uid"), corrections.c.recording > 0)
+)
 
 
 def write(work: Transaction, kind: CorrectionKind, summary: str, by: str, **about: Any) -> int:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from cardiobus import clock
-from cardiobus.database import Transaction
+from cardiobus.database import Prepared, Transaction
 from cardiobus.dicom.attributes import Attributes, build, pick, text
 from cardiobus.dicom.matching import text_key
 from cardiobus.messages.parties import PatientKey
@@ -29,11 +29,11 @@ _KEPT = (
 )
 _MOST_VARIANTS = 20
 
-_OF_STUDY = (
+_OF_STUDY = Prepared(
     sa.select(recordings).where(recordings.c.study_uid == sa.bindparam("uid")).order_by(recordings.c.id)
 )
-_INSERT = recordings.insert().returning(recordings.c.id)
-_UPDATE = recordings.update().where(recordings.c.id == sa.bindparam("row"))
+_INSERT = Prepared(recordings.insert().returning(recordings.c.id))
+_UPDATE = Prepared(recordings.update().where(recordings.c.id == sa.bindparam("row")))
 
 
 @dataclass
@@ -126,7 +126,7 @@ def extent(work: Transaction, recording: Recording) -> Extent:
 def save(work: Transaction, recording: Recording) -> None:
     values = {name: getattr(recording, name) for name in _STORED}
     if recording.row:
-        work.execute(_UPDATE, values | {"row": recording.row})
+        work.write(_UPDATE, values | {"row": recording.row})
         return
     key = recording.key
     names = {"study_uid": recording.study_uid, "patient_id": key.id, "issuer": key.issuer}

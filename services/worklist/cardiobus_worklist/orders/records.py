@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from cardiobus import clock
-from cardiobus.database import Transaction
+from cardiobus.database import Prepared, Transaction
 from cardiobus.dicom.attributes import Attributes, build, text, texts
 from cardiobus.dicom.matching import text_key
 from cardiobus.messages.orders import OrderChanged, OrderStatus
@@ -17,17 +17,19 @@ from cardiobus_worklist import entries, indexes, patients, progress
 from cardiobus_worklist.patients import Patient
 from cardiobus_worklist.tables import former_uids, orders, performed, recordings, stations, steps
 
-_BY_ROW = sa.select(orders).where(orders.c.id == sa.bindparam("row"))
-_BY_UID = sa.union_all(
-    sa.select(orders).where(orders.c.study_uid == sa.bindparam("uid")),
-    sa.select(orders).join(former_uids).where(former_uids.c.study_uid == sa.bindparam("uid")),
+_BY_ROW = Prepared(sa.select(orders).where(orders.c.id == sa.bindparam("row")))
+_BY_UID = Prepared(
+    sa.union_all(
+        sa.select(orders).where(orders.c.study_uid == sa.bindparam("uid")),
+        sa.select(orders).join(former_uids).where(former_uids.c.study_uid == sa.bindparam("uid")),
+    )
 )
-_STEPS = sa.select(steps).where(steps.c.order_id == sa.bindparam("row")).order_by(steps.c.id)
-_INSERT = orders.insert().returning(orders.c.id)
-_UPDATE = orders.update().where(orders.c.id == sa.bindparam("row"))
-_INSERT_STEP = steps.insert().returning(steps.c.id)
-_UPDATE_STEP = steps.update().where(steps.c.id == sa.bindparam("row"))
-_INSERT_STATION = stations.insert()
+_STEPS = Prepared(sa.select(steps).where(steps.c.order_id == sa.bindparam("row")).order_by(steps.c.id))
+_INSERT = Prepared(orders.insert().returning(orders.c.id))
+_UPDATE = Prepared(orders.update().where(orders.c.id == sa.bindparam("row")))
+_INSERT_STEP = Prepared(steps.insert().returning(steps.c.id))
+_UPDATE_STEP = Prepared(steps.update().where(steps.c.id == sa.bindparam("row")))
+_INSERT_STATION = Prepared(stations.insert().inline())
 _ATTEMPTS = (
     sa.select(recordings.c.completes, recordings.c.attributes, performed)
     .outerjoin(performed, performed.c.recording == recordings.c.id)
@@ -197,7 +199,7 @@ def _write(work: UnitOfWork, order: Order) -> None:
         "start": min(step.start for step in order.steps),
     }
     if order.row:
-        work.execute(_UPDATE, values | {"row": order.row})
+        work.write(_UPDATE, values | {"row": order.row})
     else:
         order.row = work.scalar(_INSERT, values)
     for step in order.steps:
@@ -224,8 +226,9 @@ def _write_step(work: Transaction, order: Order, step: Step) -> None:
         "attributes": step.attributes,
     }
     if step.row:
-        work.execute(_UPDATE_STEP, values | {"row": step.row})
+        work.write(_UPDATE_STEP, values | {"row": step.row})
         work.execute(stations.delete().where(stations.c.step == step.row))
     else:
         step.row = work.scalar(_INSERT_STEP, values)
-    work.execute(_INSERT_STATION, [{"step": step.row, "title": text_key(t)} for t in step.stations or [""]])
+    for title in step.stations or [""]:
+        work.write(_INSERT_STATION, {"step": step.row, "title": text_key(title)})
