@@ -1,4 +1,5 @@
 import contextlib
+import io
 import struct
 import zlib
 
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 from pydicom import uid
 from pydicom.encaps import encapsulate
 
-from cardiobus.dicom import elements, part10
+from cardiobus.dicom import elements, part10, skipping
 from cardiobus.dicom.attributes import text
 from cardiobus.dicom.decoding import MAX_DEPTH
 from cardiobus.dicom.elements import MalformedObject
@@ -51,8 +52,9 @@ def test_nesting_is_limited(tmp_path, defined):
     start = file_bytes(make_object(PatientID="7"))
     allowed = header_of(tmp_path, start + nested(MAX_DEPTH, defined=defined))
     assert text(allowed.attributes, "PatientID") == "7"
-    with pytest.raises(MalformedObject, match="nested more than"):
-        header_of(tmp_path, start + nested(2000, defined=defined))
+    for depth in (2000,) if defined else (MAX_DEPTH + 1, MAX_DEPTH + 2, 2000):
+        with pytest.raises(MalformedObject, match="nested more than"):
+            header_of(tmp_path, start + nested(depth, defined=defined))
 
 
 def test_a_deflate_bomb_is_refused(tmp_path, monkeypatch):
@@ -109,3 +111,46 @@ def test_compressed_frames_are_not_mistaken_for_elements(tmp_path, monkeypatch):
         uid.RLELossless, PatientID="7", BitsAllocated=8, PixelData=encapsulate([bytes(9000)] * 200)
     )
     assert text(header_of(tmp_path, file_bytes(dataset)).attributes, "PatientID") == "7"
+
+
+def open_sequence(items):
+    inside = b"".join(b"\xfe\xff\0\xe0\xff\xff\xff\xff" + item + b"\xfe\xff\r\xe0\0\0\0\0" for item in items)
+    return b"\x41\0\2\x10SQ\0\0\xff\xff\xff\xff" + inside + b"\xfe\xff\xdd\xe0\0\0\0\0"
+
+
+def sequences_of(parts):
+    return st.lists(st.lists(parts, max_size=4).map(b"".join), max_size=4).map(open_sequence)
+
+
+# Values of any length, which may look like the end of an item or a sequence.
+VALUES = st.lists(st.sampled_from([b"a", b"\n\n", open_sequence([b""])[-16:], bytes(700)]), max_size=5)
+ELEMENTS = st.builds(
+    lambda vr, value: elements.element_header(0x00411001, vr, len(value), elements.EXPLICIT) + value,
+    st.sampled_from(["SH", "US", "OB", "UT", "XY"]),
+    VALUES.map(b"".join),
+)
+
+
+def end_of_first(data):
+    walker = elements.Walker(io.BytesIO(data), len(data))
+    try:
+        return walker.end_of(walker.span_at(0, elements.EXPLICIT))
+    except MalformedObject as error:
+        return str(error)
+
+
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(sequences_of(st.recursive(ELEMENTS, sequences_of)), st.integers(12, 400), st.binary(max_size=4))
+def test_skipping_runs_finds_the_end_that_walking_finds(sequence, offset, junk):
+    assert end_of_first(sequence + sequence) == len(sequence)
+    damaged = sequence[:offset] + junk + sequence[offset + len(junk) :]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(skipping, "run_length", lambda data, start: 0)
+        walked = end_of_first(damaged)
+    assert end_of_first(damaged) == walked
+
+
+def test_a_run_holds_nested_sequences_and_stops_at_a_long_value():
+    short, long = b"\x41\0\1\x10SH\2\0ab", b"\x41\0\1\x10OB\0\0\2\0\0\0ab"
+    run = short + open_sequence([short, short + open_sequence([short])]) + short
+    assert skipping.run_length(long + run + long + short, len(long)) == len(run)

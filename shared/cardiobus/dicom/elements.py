@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple
 
+from cardiobus.dicom import skipping
 from cardiobus.dicom.decoding import MAX_DEPTH
 from cardiobus.dicom.representations import ITEM, ITEM_END, LONG, SEQUENCE_END, UNDEFINED_LENGTH
 
@@ -22,6 +23,8 @@ _UNPACK_SHORT = {True: struct.Struct("<HH2sH").unpack_from, False: struct.Struct
 _SHORT_VRS = frozenset(code for code, vr in _VRS.items() if vr not in LONG)
 _OPEN = b"\xff" * 4
 _WINDOW_BYTES = 4096
+# From this level on, a skipped run might hide nesting that is too deep.
+_DEEPEST_SKIP = 2 * (MAX_DEPTH - skipping.DEPTH) - 1
 
 
 class MalformedObject(ValueError):
@@ -173,8 +176,12 @@ class Walker:
         outside = 2 * span.depth - (span.tag == ITEM)
         level, window, window_start, last = outside + 1, b"", offset, -1
         steps, fragments = 0, span.tag == PIXEL_DATA or span.vr in ("OB", "OW")
+        # What is skipped is not counted, which is safe where the dataset has no room for too many elements.
+        skips = encoding == EXPLICIT and not fragments and self.size < 8 * MAX_ELEMENTS
         while level > outside:
             steps += 1
+            if skips and level < _DEEPEST_SKIP:
+                offset += skipping.run_length(window, offset - window_start)
             if (at := offset - window_start) > last:
                 self._spend(steps)
                 window, window_start, at, steps = self._window(offset), offset, 0, 0
