@@ -7,11 +7,30 @@ from pathlib import Path
 
 def sync_folder(folder: Path) -> None:
     """A new name is durable only once its folder is synced."""
-    descriptor = os.open(folder, os.O_RDONLY)
+    _sync(folder)
+
+
+def sync_file(file: Path) -> None:
+    """Its bytes and its name, whoever wrote them."""
+    _sync(file)
+    _sync(file.parent)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def open_unnoticed(path: str, flags: int) -> int:
+    """An opener for reading that leaves the access time alone, which would be one more write to sync."""
+    try:
+        return os.open(path, flags | getattr(os, "O_NOATIME", 0))
+    except PermissionError:
+        # Only a file's owner may ask for that.
+        return os.open(path, flags)
 
 
 def make_folder(folder: Path) -> None:

@@ -35,7 +35,8 @@ class Rig:
         }
         self.requests, self.events = [], []
         live = SimpleNamespace(current=lambda: self.settings)
-        self.service = Service("dicom-gateway", live, SimpleNamespace(request=self._answer))
+        bus = SimpleNamespace(request=lambda request: self._begin(request)(), begin=self._begin)
+        self.service = Service("dicom-gateway", live, bus)
         self.service.publish = self.events.append
         build(self.service)
         [self.server] = self.service.listeners
@@ -65,8 +66,11 @@ class Rig:
     def files(self):
         return sorted(path for path in (self.data_dir / "objects").rglob("*") if path.is_file())
 
-    def _answer(self, request):
+    def _begin(self, request):
         self.requests.append(request)
+        return lambda: self._answer(request)
+
+    def _answer(self, request):
         reply = self.replies.get(type(request), Unavailable(f"The {request.service} service is away"))
         if isinstance(reply, Exception):
             raise reply

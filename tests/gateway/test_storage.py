@@ -2,6 +2,7 @@ import errno
 import gc
 import hashlib
 import os
+import stat
 import threading
 
 import pydicom
@@ -61,15 +62,32 @@ def test_dcmtk_need_not_convert_a_little_endian_file(gateway, tmp_path, syntax):
     assert (stored, stored.file_meta.TransferSyntaxUID) == (sent, syntax)
 
 
-def test_file_and_folder_are_synced_before_the_archive_hears_of_it(gateway, monkeypatch):
-    synced, fsync = [], os.fsync
+def test_a_large_file_and_its_folders_are_synced_before_the_archive_hears_of_it(gateway, monkeypatch):
+    synced, fsync = {}, os.fsync
     monkeypatch.setattr(
-        os, "fsync", lambda fd: (fsync(fd), synced.append((os.fstat(fd).st_ino, len(gateway.requests))))
+        os, "fsync", lambda fd: (fsync(fd), synced.update({os.fstat(fd).st_ino: len(gateway.requests)}))
     )
     with associate(gateway, ECG) as association:
+        assert association.send_c_store(recording(size=5_000_000)).Status == 0
+    [request], [file] = gateway.asked(StoreInstance), gateway.files()
+    assert request.synced
+    assert [synced[path.stat().st_ino] for path in (file, file.parent, file.parent.parent)] == [0, 0, 0]
+
+
+@pytest.mark.parametrize(("failing", "is_kept"), [(stat.S_ISREG, False), (stat.S_ISDIR, True)])
+def test_a_small_file_that_the_archive_has_taken_is_no_success_until_it_is_synced(
+    gateway, monkeypatch, failing, is_kept
+):
+    def fail_late(descriptor):
+        if failing(os.fstat(descriptor).st_mode):
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+    with associate(gateway, ECG) as association:
         assert association.send_c_store(recording()).Status == 0
-    [file] = gateway.files()
-    assert {(path.stat().st_ino, 0) for path in (file, file.parent, file.parent.parent)} <= set(synced)
+        monkeypatch.setattr(os, "fsync", fail_late)
+        assert association.send_c_store(recording()).Status == 0xA700
+    request = gateway.asked(StoreInstance)[1]
+    assert (request.synced, (gateway.data_dir / request.file.path).exists()) == (False, is_kept)
 
 
 @pytest.mark.parametrize(

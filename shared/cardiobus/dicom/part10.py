@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from pydicom import uid
 
+from cardiobus import files
 from cardiobus.dicom.elements import (
     EXPLICIT,
     Encoding,
@@ -110,7 +111,7 @@ class OpenObject:
 
 @contextmanager
 def open_object(path: Path) -> Iterator[OpenObject]:
-    with path.open("rb", buffering=1 << 15) as file:
+    with open(path, "rb", buffering=1 << 15, opener=files.open_unnoticed) as file:
         meta = read_meta(file)
         size = file.seek(0, io.SEEK_END)
         if meta.transfer_syntax in DEFLATED:

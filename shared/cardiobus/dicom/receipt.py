@@ -63,17 +63,32 @@ class Receipt:
         if self.size - self._written_back >= _WRITE_BACK_EVERY:
             self._start_write_back()
 
+    @property
+    def is_small(self) -> bool:
+        return self.size < _WRITE_BACK_EVERY
+
     def finish(self) -> StoredFile:
+        file = self.seal()
+        self.sync()
+        return file
+
+    def seal(self) -> StoredFile:
+        """The first half of `finish`: others can read the file, but a power cut may still take it."""
         self._file.flush()
         self._syncer.shutdown()
         self._await_early_sync()
+        # NFS shows other hosts what was written once any descriptor of the file is closed.
+        os.close(os.dup(self._file.fileno()))
         # Renamed first, so that one journal commit covers the bytes and the name.
         self._partial.rename(self._whole)
+        return StoredFile(path=self._name, sha256=self._checksum.hexdigest(), size=self.size)
+
+    def sync(self) -> None:
+        """The second half. Bytes that have reached the disk stay, since the index may name them by now."""
         os.fsync(self._file.fileno())
+        self._finished = True
         self._file.close()
         files.sync_folder(self._whole.parent)
-        self._finished = True
-        return StoredFile(path=self._name, sha256=self._checksum.hexdigest(), size=self.size)
 
     def _start_write_back(self) -> None:
         """Have the disk work while the rest arrives, so that the final sync has little left to wait for.

@@ -1,12 +1,13 @@
-"""C-STORE (PS3.4 B.2): the bytes go to a synced file as they arrive, and then the archive indexes it."""
+"""C-STORE (PS3.4 B.2): the bytes go to a file as they arrive. Success awaits its sync and the archive."""
 
 import contextlib
 import logging
+from collections.abc import Callable
 
 from cardiobus.dicom.part10 import FileMeta, write_meta
 from cardiobus.dicom.receipt import Receipt
 from cardiobus.errors import Refused, Unavailable
-from cardiobus.messages.archive import StoredFile, StoreInstance
+from cardiobus.messages.archive import InstanceAccepted, StoredFile, StoreInstance
 from cardiobus_dicom_gateway import metrics
 from cardiobus_dicom_gateway.inbound.exchange import Answer, Exchange
 from cardiobus_dicom_gateway.statuses import Status
@@ -31,16 +32,9 @@ def store(exchange: Exchange) -> Answer:
     if max(len(meta.sop_class_uid), len(meta.sop_instance_uid)) > LONGEST_UID:
         raise Refused(f"A UID is longer than {LONGEST_UID} characters", status=Status.UNABLE_TO_PROCESS)
     exchange.operation.instance_uids = [meta.sop_instance_uid]
-    file = _receive(exchange, meta)
-    request = StoreInstance(
-        caller=exchange.caller,
-        sop_class_uid=meta.sop_class_uid,
-        sop_instance_uid=meta.sop_instance_uid,
-        transfer_syntax=meta.transfer_syntax,
-        file=file,
-    )
+    file, answer = _receive(exchange, meta)
     try:
-        accepted = exchange.ask(request)
+        accepted = answer()
     except Refused as refusal:
         # After any other failure the archive may yet have indexed the file, so it stays.
         if refusal.status is not None:
@@ -52,7 +46,8 @@ def store(exchange: Exchange) -> Answer:
     return Answer()
 
 
-def _receive(exchange: Exchange, meta: FileMeta) -> StoredFile:
+def _receive(exchange: Exchange, meta: FileMeta) -> tuple[StoredFile, Callable[[], InstanceAccepted]]:
+    """On return the file is synced, and the archive has been asked."""
     settings = exchange.service.settings
     limit = settings.dicom.max_object_bytes
     header = write_meta(meta)
@@ -63,9 +58,30 @@ def _receive(exchange: Exchange, meta: FileMeta) -> StoredFile:
                 if receipt.size - len(header) + len(piece) > limit:
                     raise TooLarge(f"Object is over the limit of {limit} bytes")
                 receipt.write(piece)
-            file = receipt.finish()
+            if receipt.is_small:
+                # Its sync takes about as long as the request's way. A large one's might outlast the deadline.
+                file = receipt.seal()
+                answer = _ask(exchange, meta, file, synced=False)
+                receipt.sync()
+            else:
+                file = receipt.finish()
+                answer = _ask(exchange, meta, file, synced=True)
     except OSError as error:
         log.error("Cannot write to the data folder: %s", error.strerror)
         raise Unavailable(f"Cannot write the object: {error.strerror}") from error
     metrics.RECEIVED_BYTES.inc(file.size)
-    return file
+    return file, answer
+
+
+def _ask(
+    exchange: Exchange, meta: FileMeta, file: StoredFile, synced: bool
+) -> Callable[[], InstanceAccepted]:
+    request = StoreInstance(
+        caller=exchange.caller,
+        sop_class_uid=meta.sop_class_uid,
+        sop_instance_uid=meta.sop_instance_uid,
+        transfer_syntax=meta.transfer_syntax,
+        file=file,
+        synced=synced,
+    )
+    return exchange.service.bus.begin(request)
