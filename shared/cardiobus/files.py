@@ -7,17 +7,7 @@ from pathlib import Path
 
 def sync_folder(folder: Path) -> None:
     """A new name is durable only once its folder is synced."""
-    _sync(folder)
-
-
-def sync_file(file: Path) -> None:
-    """Its bytes and its name, whoever wrote them."""
-    _sync(file)
-    _sync(file.parent)
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
+    descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)
     finally:

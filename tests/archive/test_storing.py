@@ -1,13 +1,11 @@
-import errno
 import hashlib
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from pydicom import uid
 
 from cardiobus.dicom.part10 import FileMeta, write_meta
-from cardiobus.errors import Refused, Unavailable
+from cardiobus.errors import Refused
 from cardiobus.messages.archive import Reindex, StoreInstance
 from cardiobus.messages.parties import Caller
 from tests.archive import peers
@@ -141,29 +139,6 @@ def test_new_objects_are_refused_once_only_the_reserve_is_free(tmp_path):
         assert refusal.value.status == 0xA700
         handle(archive, Reindex())
         assert handle(archive, request).outcome == "repeated"
-
-
-@pytest.mark.parametrize("failing", ["file", "folder"])
-def test_a_file_that_its_sender_is_still_syncing_is_indexed_only_once_it_is_synced(
-    tmp_path, monkeypatch, failing
-):
-    def fsync(descriptor):
-        if os.fstat(descriptor).st_ino == {"file": path, "folder": path.parent}[failing].stat().st_ino:
-            raise OSError(errno.EIO, os.strerror(errno.EIO))
-
-    with archive_alone(tmp_path) as archive:
-        request = StoreInstance(
-            caller=Caller(ae_title="CART"),
-            file=received(archive, file_bytes(make_object())),
-            synced=False,
-            **dict.fromkeys(["sop_class_uid", "sop_instance_uid", "transfer_syntax"], ""),
-        )
-        path = archive.settings.data_dir / request.file.path
-        with monkeypatch.context() as patch:
-            patch.setattr(os, "fsync", fsync)
-            with pytest.raises(Unavailable, match="cannot sync"):
-                handle(archive, request)
-        assert handle(archive, request).outcome == "stored"
 
 
 def test_irregular_values_are_stored_found_and_never_become_a_path(system):

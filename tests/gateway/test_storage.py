@@ -74,9 +74,9 @@ def test_a_large_file_and_its_folders_are_synced_before_the_archive_hears_of_it(
     assert [synced[path.stat().st_ino] for path in (file, file.parent, file.parent.parent)] == [0, 0, 0]
 
 
-@pytest.mark.parametrize(("failing", "is_kept"), [(stat.S_ISREG, False), (stat.S_ISDIR, True)])
-def test_a_small_file_that_the_archive_has_taken_is_no_success_until_it_is_synced(
-    gateway, monkeypatch, failing, is_kept
+@pytest.mark.parametrize("failing", [stat.S_ISREG, stat.S_ISDIR])
+def test_a_small_file_is_no_success_until_it_is_synced_whatever_the_archive_says(
+    gateway, monkeypatch, failing
 ):
     def fail_late(descriptor):
         if failing(os.fstat(descriptor).st_mode):
@@ -87,7 +87,7 @@ def test_a_small_file_that_the_archive_has_taken_is_no_success_until_it_is_synce
         monkeypatch.setattr(os, "fsync", fail_late)
         assert association.send_c_store(recording()).Status == 0xA700
     request = gateway.asked(StoreInstance)[1]
-    assert (request.synced, (gateway.data_dir / request.file.path).exists()) == (False, is_kept)
+    assert (request.synced, (gateway.data_dir / request.file.path).exists()) == (False, False)
 
 
 @pytest.mark.parametrize(

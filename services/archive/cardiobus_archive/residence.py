@@ -7,7 +7,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from cardiobus import clock
-from cardiobus.messages.archive import StoredFile
+from cardiobus.dicom import receipt
+from cardiobus.errors import Unavailable
+from cardiobus.messages.archive import StoredFile, StoreInstance
 from cardiobus.service import UnitOfWork
 from cardiobus_archive import filing, notes
 from cardiobus_archive.describing import key_columns
@@ -32,6 +34,20 @@ def mark_online(work: UnitOfWork, record: Record, file: StoredFile, transfer_syn
     for kind in (notes.Kind.PURGED, notes.Kind.COPY):
         notes.remove(work.settings.data_dir, kind, record.path)
     work.execute(copies.update().where(copies.c.receipt == record.id).values(local_since=clock.now()))
+
+
+def await_sync(work: UnitOfWork, request: StoreInstance) -> None:
+    """No row may name a file that could yet be lost: a resend would be dropped as a repeat of it.
+
+    It commits before it waits.
+    """
+    if request.synced:
+        return
+    work.commit()
+    try:
+        receipt.await_sync(work.settings.data_dir / request.file.path)
+    except OSError as error:
+        raise Unavailable(f"The archive cannot sync a received file: {error.strerror}") from error
 
 
 def is_indexed(work: UnitOfWork, path: str) -> bool:

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from cardiobus import clock, files
+from cardiobus import clock
 from cardiobus.database import Prepared
 from cardiobus.dicom.attributes import text
 from cardiobus.dicom.elements import MalformedObject
@@ -55,11 +55,12 @@ class Arrival:
 
 def store(request: StoreInstance, work: UnitOfWork) -> InstanceAccepted:
     if recalled := arrivals.intercept(request, work):
-        _await_sync(request, work)
         return recalled
     # A refusal has the sender remove the file, so a request that comes twice must not be refused.
     if reserve.is_reached(work.settings) and not residence.is_indexed(work, request.file.path):
         raise Refused("The disk is full, but for its reserve", status=statuses.OUT_OF_RESOURCES)
+    # Only reading was done so far, and in SQLite that too shuts other writers out.
+    work.commit()
     path = work.settings.data_dir / request.file.path
     try:
         description = _checked(request, work)
@@ -68,7 +69,7 @@ def store(request: StoreInstance, work: UnitOfWork) -> InstanceAccepted:
         if not residence.is_indexed(work, request.file.path):
             path.unlink(missing_ok=True)
         raise
-    _await_sync(request, work)
+    residence.await_sync(work, request)
     outcome = admit(work, Arrival(description, request.file, request.caller.ae_title, clock.now()))
     if outcome is not StoreOutcome.STORED:
         spare = not residence.is_indexed(work, request.file.path)
@@ -133,15 +134,6 @@ def _checked(request: StoreInstance, work: UnitOfWork) -> Description:
         if stated and stated.strip("\0 ") != found:
             raise Refused(f"The {name} differs between command and dataset", status=statuses.DOES_NOT_MATCH)
     return description
-
-
-def _await_sync(request: StoreInstance, work: UnitOfWork) -> None:
-    """No row may name a file that a power cut could take: a resend would be dropped as a repeat of it."""
-    try:
-        if not request.synced:
-            files.sync_file(work.settings.data_dir / request.file.path)
-    except OSError as error:
-        raise Unavailable(f"The archive cannot sync a received file: {error.strerror}") from error
 
 
 def _find_twin(work: UnitOfWork, uid: str, file: StoredFile) -> tuple[list[Record], Record | None, bool]:

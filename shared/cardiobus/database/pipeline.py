@@ -28,7 +28,7 @@ def run(connection: sa.Connection, steps: Sequence[Step]) -> list[sa.Row[Any]]:
         pipeline.send(steps)
         results = pipeline.receive()
     except BaseException as error:
-        # The connection is lost, or is left in the middle of an exchange.
+        # The connection is lost, or steps are left unsent: either way the transaction must not go on.
         connection.invalidate()
         if isinstance(error, psycopg.Error):
             raise _translated(error, lost=isinstance(error, psycopg.OperationalError)) from error

@@ -5,6 +5,8 @@ The name ends in `.part` until the last byte is written, so what a crash leaves 
 """
 
 import contextlib
+import errno
+import fcntl
 import hashlib
 import os
 import secrets
@@ -49,12 +51,13 @@ class Receipt:
         self._syncer.shutdown()
         if self._finished:
             return
-        # Closing flushes, which fails again on a full disk.
-        with contextlib.suppress(OSError):
-            self._file.close()
+        # Before closing, which lets `await_sync` go on.
         for path in (self._partial, self._whole):
             with contextlib.suppress(OSError):
                 path.unlink()
+        # Closing flushes, which fails again on a full disk.
+        with contextlib.suppress(OSError):
+            self._file.close()
 
     def write(self, data: bytes | memoryview) -> None:
         self._file.write(data)
@@ -73,22 +76,23 @@ class Receipt:
         return file
 
     def seal(self) -> StoredFile:
-        """The first half of `finish`: others can read the file, but a power cut may still take it."""
+        """The first half of `finish`: others can read the file, but must `await_sync` to rely on it."""
         self._file.flush()
         self._syncer.shutdown()
         self._await_early_sync()
         # NFS shows other hosts what was written once any descriptor of the file is closed.
         os.close(os.dup(self._file.fileno()))
+        fcntl.flock(self._file, fcntl.LOCK_EX)
         # Renamed first, so that one journal commit covers the bytes and the name.
         self._partial.rename(self._whole)
         return StoredFile(path=self._name, sha256=self._checksum.hexdigest(), size=self.size)
 
     def sync(self) -> None:
-        """The second half. Bytes that have reached the disk stay, since the index may name them by now."""
         os.fsync(self._file.fileno())
+        files.sync_folder(self._whole.parent)
+        # From the moment that the lock is gone, the index may name the file.
         self._finished = True
         self._file.close()
-        files.sync_folder(self._whole.parent)
 
     def _start_write_back(self) -> None:
         """Have the disk work while the rest arrives, so that the final sync has little left to wait for.
@@ -104,6 +108,17 @@ class Receipt:
         """Linux reports a failed write to one sync only, so the final one would not tell of it."""
         if self._early_sync:
             self._early_sync.result()
+
+
+def await_sync(path: Path) -> None:
+    """Return once a sealed file is durable, and its receipt will no longer remove it. Raises OSError."""
+    with path.open("rb", buffering=0) as file:
+        fcntl.flock(file, fcntl.LOCK_SH)
+        if not os.fstat(file.fileno()).st_nlink:
+            raise OSError(errno.ENOENT, "Its sender could not sync it")
+        # The sender may have been killed instead. If not, this costs little.
+        os.fsync(file.fileno())
+    files.sync_folder(path.parent)
 
 
 def _make_folder(folder: Path, data_dir: Path) -> None:

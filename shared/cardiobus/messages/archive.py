@@ -59,7 +59,7 @@ class StoreInstance(Request[InstanceAccepted]):
     sop_instance_uid: str
     transfer_syntax: str
     file: StoredFile
-    # False where the sender is still syncing the file. The archive then syncs it too, before it relies on it.
+    # False where the sender is still syncing the file. The archive waits for that before it relies on it.
     synced: bool = True
 
 

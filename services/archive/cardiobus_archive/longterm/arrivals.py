@@ -55,6 +55,7 @@ def intercept(request: StoreInstance, work: UnitOfWork) -> InstanceAccepted | No
     record = work.first(_EXPECTED, {"uid": text_key(request.sop_instance_uid), "caller": title, "now": now})
     if record is None or record.path == request.file.path:
         return None
+    residence.await_sync(work, request)
     row = {
         "path": request.file.path,
         "receipt": record.id,
