@@ -19,6 +19,7 @@ from cardiobus.runtime.runner import Runner
 from cardiobus.settings import Settings
 from cardiobus.settings.loading import LiveSettings
 from cardiobus_cli import wiring
+from cardiobus_cli.waiting import wait_interruptibly
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,7 @@ def serve(names: Sequence[str], config: Path | None) -> None:
         gc.set_threshold(20_000)
         gc.enable()
         log.info("Started %s; data is in %s", ", ".join(names), settings.data_dir)
-        asked_to_stop.wait()
+        wait_interruptibly(asked_to_stop.wait)
         log.info("Stopping")
 
 
@@ -83,7 +84,7 @@ def _prepare_process() -> None:
 
 
 def _on_signal() -> threading.Event:
-    """A second signal ends the process at once."""
+    """The same signal again ends the process at once."""
     asked = threading.Event()
 
     def handle(number: int, _frame: object) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import subprocess
 
 import httpx
@@ -13,6 +14,7 @@ from cardiobus_modality.checklist import Checklist
 from cardiobus_modality.devices.maclab import MacLab
 from cardiobus_modality.station import STAND_IN_TITLE, Station
 from tests.devices.department import CONFIG, instances, place
+from tests.support.signals import signal_another_thread
 from tests.support.system import COMMAND, clean_environment
 
 __all__ = ["CONFIG"]
@@ -83,9 +85,12 @@ def test_the_demo_passes_stays_up_and_ignores_the_sites_settings(tmp_path):
             url = next((found[0] for line in demo.stderr if (found := re.search(r"http://\S+", line))), None)
             ready = url and httpx.get(f"{url}/readyz", trust_env=False).is_success
             password = next((line for line in demo.stderr if line.startswith("Password")), None)
+            # The last line, after which it only waits.
+            next((line for line in demo.stderr if line.startswith("Ctrl-C")), None)
+            signal_another_thread(demo, signal.SIGTERM)
+            result = json.loads(demo.communicate(timeout=60)[0])
         finally:
             demo.terminate()
-        result = json.loads(demo.communicate(timeout=60)[0])
     assert [check for check in result["checks"] if check["outcome"] != "pass"] == []
     assert (ready, bool(password), demo.returncode, site.exists()) == (True, True, 0, False)
     with pytest.raises(httpx.ConnectError):

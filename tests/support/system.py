@@ -126,7 +126,12 @@ class System:
         stopping = [self.processes.pop(name) for name in names or list(self.processes)]
         for process in stopping:
             process.send_signal(how)
-        return [process.wait(90) for process in stopping]
+        try:
+            return [process.wait(90) for process in stopping]
+        finally:
+            # One that hangs must not outlive its test.
+            for process in stopping:
+                process.kill()
 
     def kill(self, *names):
         self.stop(*names, how=signal.SIGKILL)

@@ -12,6 +12,7 @@ import typer
 from cardiobus.errors import Refused
 from cardiobus_cli.app import app
 from cardiobus_cli.output import AsJson
+from cardiobus_cli.waiting import wait_interruptibly
 from cardiobus_modality.checklist import Checklist
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ def demo(
         with suppress(KeyboardInterrupt):
             sys.stdout.flush()
             say(_invitation(department))
-            department.process.wait()
+            wait_interruptibly(department.process.wait)
 
 
 def _new(folder: Path) -> Path:
